@@ -1,0 +1,57 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: setup demo test lint test-system test-vm deb bench fuzz lock clean
+
+setup: .venv/ready
+
+.venv/ready: pyproject.toml requirements/dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
+	$(PYTHON) -m venv .venv
+	$(PIP) --no-compile --no-deps --require-hashes -r requirements/dev.txt
+	$(PIP) --no-deps --editable .
+	@touch $@
+
+.venv/system-ready: .venv/ready requirements/system.txt
+	$(PIP) --no-deps --require-hashes -r requirements/system.txt
+	@touch $@
+
+demo: setup
+	$(BIN)/aedd demo
+
+test: setup
+	$(BIN)/pytest -q -n auto --ignore tests/system --ignore tests/vm
+
+lint: setup
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-system: .venv/system-ready
+	tests/system/install-packages
+	$(BIN)/pytest -q tests/system
+
+test-vm: .venv/system-ready
+	tests/vm/install-packages
+	$(BIN)/pytest -q tests/vm
+
+deb: setup
+	packaging/build-deb
+
+bench: setup
+	$(BIN)/python -m benchmarks
+
+fuzz: setup
+	$(PIP) atheris
+	$(BIN)/python -m fuzz
+
+# Needs uv. The lock files name versions and hashes, and no index.
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+lock:
+	$(LOCK) pyproject.toml --extra bluetooth --extra plot --group dev -o requirements/dev.txt
+	$(LOCK) pyproject.toml --extra postgres --group system -c requirements/dev.txt -o requirements/system.txt
+
+clean:
+	rm -rf .venv build dist

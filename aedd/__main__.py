@@ -1,0 +1,5 @@
+import sys
+
+from aedd.cli import main
+
+sys.exit(main())

@@ -1,0 +1,69 @@
+"""The `aedd` command. Each subcommand is a module with `add_arguments(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from aedd import __version__
+from aedd.msd.model import MsdError
+from aedd.text import BadInput
+
+COMMANDS = {
+    "setup": "find the parts and write the configuration",
+    "key": "install a key from the centre",
+    "doctor": "check each part, and say what to do about failures",
+    "status": "show what the running service sees",
+    "test": "make a test call, as the button does",
+    "run": "run the service",
+    "demo": "run the service on emulated parts",
+    "replay": "run the detector on recorded traces",
+    "gnss": "print the fixes from a receiver or a capture",
+    "msd": "encode or decode a message",
+    "sensor": "make this Pi a wireless crash sensor",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def build_parser(loaded: Sequence[str]) -> argparse.ArgumentParser:
+    """Only the `loaded` commands are imported, so that the service loads no more than it needs."""
+    parser = _Parser(prog="aedd", description="An open crash-call unit for any vehicle.")
+    parser.add_argument("--version", action="version", version=f"aedd {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in loaded:
+            module = importlib.import_module(f"aedd.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    args = build_parser(words[:1]).parse_args(words)
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except (BadInput, MsdError) as error:
+        return _refuse(args.command, str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        return _refuse(args.command, f"{where}{error.strerror or error}")
+    except KeyboardInterrupt:
+        return 130
+    return status
+
+
+def _refuse(command: str, cause: str) -> int:
+    print(f"aedd {command}: {' '.join(cause.splitlines())}", file=sys.stderr)
+    return 2

@@ -1,0 +1,122 @@
+"""How a setting is declared, and parsers for values as people type them.
+
+A parser takes what TOML gave, and returns the value or raises ValueError with the cause.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import field
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+Parser = Callable[[object], T]
+
+_E164_DIGITS = range(7, 16)
+
+
+def setting(default: T, parse: Parser[T]) -> T:
+    """A field of a table's dataclass. A table that can be switched off has one named `enabled`."""
+    return field(default=default, metadata={"parse": parse})
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{value!r} must be text in quotes")
+    if not value.isprintable():
+        raise ValueError("holds a control character")
+    return value.strip()
+
+
+def path(value: object) -> Path:
+    if not text(value):
+        raise ValueError("the path is empty")
+    return Path(text(value))
+
+
+def flag(value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"{value!r} must be true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def number(lowest: float, highest: float) -> Parser[float]:
+    def parse(value: object) -> float:
+        try:
+            found = float(str(value))
+        except ValueError:
+            found = math.nan
+        if not lowest <= found <= highest:
+            raise ValueError(f"{value!r} must be a number from {lowest:g} to {highest:g}")
+        return found
+
+    return parse
+
+
+def integer(lowest: int, highest: int) -> Parser[int]:
+    """Decimal or hexadecimal, quoted or not."""
+
+    def parse(value: object) -> int:
+        word = str(value).strip().lower()
+        if re.fullmatch(r"-?[0-9]{1,12}|0x[0-9a-f]{1,12}", word):
+            found = int(word, 16 if "x" in word else 10)
+            if lowest <= found <= highest:
+                return found
+        raise ValueError(f"{value!r} must be a whole number from {lowest} to {highest}")
+
+    return parse
+
+
+gpio_pin = integer(0, 27)
+i2c_address = integer(0x03, 0x77)
+baud_rate = integer(1200, 4_000_000)
+
+
+def choice(options: Iterable[str]) -> Parser[str]:
+    by_lower_case = {option.lower(): option for option in options}
+
+    def parse(value: object) -> str:
+        try:
+            return by_lower_case[str(value).strip().lower()]
+        except KeyError:
+            names = ", ".join(by_lower_case.values())
+            raise ValueError(f"{value!r} must be one of {names}") from None
+
+    return parse
+
+
+def optional(parse: Parser[T]) -> Parser[T | None]:
+    """TOML has no null, so "" stands for it."""
+    return lambda value: None if value == "" else parse(value)
+
+
+def list_of(parse: Parser[T], most: int) -> Parser[tuple[T, ...]]:
+    """A lone value is a list of one."""
+
+    def parse_all(value: object) -> tuple[T, ...]:
+        items = value if isinstance(value, list) else [value]
+        if len(items) > most:
+            raise ValueError(f"has {len(items)} entries; the limit is {most}")
+        return tuple(parse(item) for item in items)
+
+    return parse_all
+
+
+def phone_number(value: object) -> str:
+    """E.164 digits. No public emergency number has this form, so none can be configured."""
+    typed = re.sub(r"\(0\)|[\s()./-]", "", str(value))
+    digits = re.sub(r"^(\+|00)", "", typed)
+    if not re.fullmatch(r"[0-9]+", digits):
+        raise ValueError("a phone number holds only digits, after + or 00")
+    if len(digits) < _E164_DIGITS.start or _EMERGENCY_WITH_COUNTRY_CODE.fullmatch(digits):
+        raise ValueError("public emergency numbers and short codes are refused; give the centre's")
+    if digits == typed or digits[0] == "0":
+        raise ValueError('write the number in quotes with its country code, as "+44 7700 900123"')
+    if len(digits) not in _E164_DIGITS:
+        raise ValueError("a phone number has at most 15 digits")
+    return digits
+
+
+_EMERGENCY_WITH_COUNTRY_CODE = re.compile(r"[0-9]{1,3}0?(112|911|999|000|110|118|119|10111)")

@@ -1,0 +1,217 @@
+"""From accidents, buttons and replies to messages and a status (Y.4119 clauses 9.1, 9.2, 9.4).
+
+Pure: the caller brings the time, in monotonic seconds, and each new accident's MSD with its id.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from aedd.msd.model import CrashData, Msd
+
+SAME_ACCIDENT_S = 10.0
+CANCEL_LOCKOUT_S = 1.0  # nobody decides this soon after a blow: the crash pressed the button
+MAX_OPEN_ACCIDENTS = 16
+
+
+class State(StrEnum):
+    READY = "ready"
+    TESTING = "testing"
+    TESTED = "tested"
+    SENDING = "sending"
+    ACKNOWLEDGED = "acknowledged"
+    CANCELLING = "cancelling"
+    CANCELLED = "cancelled"
+
+
+class Trigger(StrEnum):
+    EMERGENCY = "emergency"
+    TEST = "test"
+    CANCEL = "cancel"
+    DELIVERED = "delivered"  # the centre has every message that this state waits for
+    TIMEOUT = "timeout"
+
+
+# A trigger that a state does not list is ignored. An emergency never is.
+TRANSITIONS: dict[tuple[State, Trigger], State] = {
+    **{(state, Trigger.EMERGENCY): State.SENDING for state in State},
+    (State.READY, Trigger.TEST): State.TESTING,
+    (State.TESTING, Trigger.DELIVERED): State.TESTED,
+    (State.TESTING, Trigger.CANCEL): State.READY,
+    (State.TESTED, Trigger.TEST): State.TESTING,
+    (State.TESTED, Trigger.TIMEOUT): State.READY,
+    (State.SENDING, Trigger.DELIVERED): State.ACKNOWLEDGED,
+    (State.SENDING, Trigger.CANCEL): State.CANCELLING,
+    (State.ACKNOWLEDGED, Trigger.CANCEL): State.CANCELLING,
+    (State.ACKNOWLEDGED, Trigger.TIMEOUT): State.READY,
+    (State.CANCELLING, Trigger.DELIVERED): State.CANCELLED,
+    (State.CANCELLED, Trigger.TEST): State.TESTING,
+    (State.CANCELLED, Trigger.TIMEOUT): State.READY,
+}
+TIMEOUTS_S = {State.TESTED: 15.0, State.CANCELLED: 15.0, State.ACKNOWLEDGED: 3600.0}
+
+
+@dataclass(frozen=True, slots=True)
+class Send:
+    """Deliver this, in place of any undelivered message of the same accident."""
+
+    msd: Msd
+
+
+@dataclass(frozen=True, slots=True)
+class Withdraw:
+    """Stop sending this test."""
+
+    msd: Msd
+
+
+Action = Send | Withdraw
+
+
+@dataclass(slots=True)
+class _Accident:
+    msd: Msd  # its latest message
+    last_blow_s: float = -math.inf
+    delivered: bool = False
+
+
+@dataclass
+class Incident:
+    state: State = State.READY
+    since_s: float = 0.0
+    _open: list[_Accident] = field(default_factory=list)
+
+    @property
+    def deadline_s(self) -> float | None:
+        """When to call `tick`."""
+        timeout_s = TIMEOUTS_S.get(self.state)
+        return None if timeout_s is None else self.since_s + timeout_s
+
+    def restore(self, undelivered: Iterable[Msd], now_s: float) -> None:
+        """Take up what the outbox still held at the start, and is already sending."""
+        for msd in sorted(undelivered, key=lambda msd: (not msd.test, not msd.cancel)):
+            if msd.test:
+                if self._fire(Trigger.TEST, now_s):
+                    self._open = [_Accident(msd)]
+                continue
+            under_way = any(not (a.msd.test or a.msd.cancel) for a in self._open)
+            self._open = [a for a in self._open if not a.msd.test] + [_Accident(msd)]
+            if not msd.cancel:
+                self._fire(Trigger.EMERGENCY, now_s)
+            elif not under_way:
+                self.state, self.since_s = State.CANCELLING, now_s
+
+    def crash(self, msd: Msd, now_s: float) -> list[Action]:
+        latest = self._latest_crash()
+        if latest and now_s - latest.last_blow_s <= SAME_ACCIDENT_S:
+            latest.last_blow_s = now_s
+            return []
+        return self._begin(_Accident(replace(msd, automatic=True), last_blow_s=now_s), now_s)
+
+    def sos(self, msd: Msd, now_s: float, in_call: bool = False) -> list[Action]:
+        """Once acknowledged, SOS asks anew: the centre may have closed the incident since.
+
+        In a call it does not, because the press reaches the centre as a tone.
+        """
+        if self.state is State.SENDING or (
+            self.state is State.ACKNOWLEDGED and (in_call or now_s - self.since_s < SAME_ACCIDENT_S)
+        ):
+            return []
+        return self._begin(_Accident(replace(msd, automatic=False)), now_s)
+
+    def test(self, msd: Msd, now_s: float) -> list[Action]:
+        if not self._fire(Trigger.TEST, now_s):
+            return []
+        self._open = [_Accident(replace(msd, automatic=False, test=True))]
+        return [Send(self._open[0].msd)]
+
+    def may_cancel(self, pressed_at_s: float) -> bool:
+        return all(pressed_at_s >= a.last_blow_s + CANCEL_LOCKOUT_S for a in self._open)
+
+    def cancel(self, pressed_at_s: float, now_s: float) -> list[Action]:
+        """It means "no help is needed", so it covers every accident that is still open."""
+        if not self.may_cancel(pressed_at_s) or not self._fire(Trigger.CANCEL, now_s):
+            return []
+        if self.state is State.READY:
+            return self._withdraw_tests()
+        standing = self._standing()
+        for accident in standing:
+            accident.msd, accident.delivered = replace(accident.msd, cancel=True), False
+        return [Send(accident.msd) for accident in standing]
+
+    def assessed(self, crash: CrashData) -> list[Action]:
+        latest = self._latest_crash()
+        return self._follow_up([latest] if latest else [], lambda msd: _detail(msd, crash=crash))
+
+    def located(self, now: Msd) -> list[Action]:
+        """A fix has come: tell the centre, where it has no position or only a doubtful one."""
+        if now.position is None:
+            return []
+        lacking = [
+            accident
+            for accident in self._standing()
+            if accident.msd.position is None
+            or (now.position_trusted and not accident.msd.position_trusted)
+        ]
+        return self._follow_up(
+            lacking,
+            lambda msd: replace(msd, position=now.position, position_trusted=now.position_trusted),
+        )
+
+    def on_backup(self) -> list[Action]:
+        """The centre must call at once, while there is energy to answer."""
+        return self._follow_up(self._standing(), lambda msd: _detail(msd, on_backup=True))
+
+    def delivered(self, msd: Msd, now_s: float) -> None:
+        for accident in self._open:
+            same = accident.msd.details.accident_id == msd.details.accident_id
+            if same and accident.msd.cancel == msd.cancel:
+                accident.delivered = True
+        awaited = self._standing() if self.state is State.SENDING else self._open
+        if all(accident.delivered for accident in awaited):
+            self._fire(Trigger.DELIVERED, now_s)
+
+    def tick(self, now_s: float) -> None:
+        if self.deadline_s is not None and now_s >= self.deadline_s:
+            self._fire(Trigger.TIMEOUT, now_s)
+            self._open = []
+
+    def _fire(self, trigger: Trigger, now_s: float) -> bool:
+        following = TRANSITIONS.get((self.state, trigger))
+        if following is not None and following is not self.state:
+            self.state, self.since_s = following, now_s
+        return following is not None
+
+    def _begin(self, accident: _Accident, now_s: float) -> list[Action]:
+        # A test's call-back must not take the line from an emergency's.
+        withdrawn = self._withdraw_tests()
+        kept = [a for a in self._open if not (a.msd.cancel and a.delivered)]
+        self._open = [*kept, accident][-MAX_OPEN_ACCIDENTS:]
+        self._fire(Trigger.EMERGENCY, now_s)
+        return [Send(accident.msd), *withdrawn]
+
+    def _withdraw_tests(self) -> list[Action]:
+        waiting = [a.msd for a in self._open if a.msd.test and not a.delivered]
+        self._open = [a for a in self._open if not a.msd.test]
+        return [Withdraw(msd) for msd in waiting]
+
+    def _standing(self) -> list[_Accident]:
+        return [a for a in self._open if not a.msd.test and not a.msd.cancel]
+
+    def _latest_crash(self) -> _Accident | None:
+        return next((a for a in reversed(self._standing()) if a.last_blow_s > -math.inf), None)
+
+    def _follow_up(self, accidents: list[_Accident], change: Callable[[Msd], Msd]) -> list[Action]:
+        actions: list[Action] = []
+        for accident in accidents:
+            if (changed := change(accident.msd)) != accident.msd:
+                accident.msd = changed
+                actions.append(Send(changed))
+        return actions
+
+
+def _detail(msd: Msd, crash: CrashData | None = None, on_backup: bool = False) -> Msd:
+    old = msd.details
+    new = replace(old, crash=crash or old.crash, on_backup=on_backup or old.on_backup)
+    return replace(msd, details=new)

@@ -1,0 +1,1 @@
+"""The minimum set of data (MSD) and its codecs. Pure."""

@@ -1,0 +1,1 @@
+"""The response centre. Commands and routes are its public interface; these modules are not."""

@@ -1,0 +1,1 @@
+"""One module per part: registers and bytes in, physical units out."""
