@@ -1,0 +1,27 @@
+"""The service's checks, printed for people."""
+
+import shutil
+import textwrap
+
+_MARKS = {"ok": "ok", "warning": "warn", "fault": "FAULT"}
+
+
+def format_checks(checks: dict[str, dict[str, str]], with_advice: bool) -> str:
+    lines = []
+    indent = " " * 24
+    width = max(60, shutil.get_terminal_size((100, 24)).columns)
+    for name, found in checks.items():
+        if found["level"] != "off":
+            lines.append(f"{_MARKS[found['level']]:7}{name:17}{found['summary']}")
+        if with_advice and found["advice"]:
+            lines += textwrap.wrap(
+                found["advice"],
+                width,
+                initial_indent=indent + "-> ",
+                subsequent_indent=indent + "   ",
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+    if unused := [name for name, found in checks.items() if found["level"] == "off"]:
+        lines.append(f"{'off':7}{', '.join(unused)}")
+    return "\n".join(lines)

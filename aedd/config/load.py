@@ -1,0 +1,214 @@
+"""From the text of `aedd.toml` to a Config, and a line for each thing that is wrong with it.
+
+One wrong line never costs the rest: this returns all that can be used, and the caller decides.
+"""
+
+import dataclasses
+import re
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aedd.config.schema import Config
+from aedd.text import BadInput, read_text
+
+DEFAULT_PATH = Path("/etc/aedd/aedd.toml")
+FORMAT_VERSION = 1
+MAX_BYTES = 64 * 1024
+_MAX_SYNTAX_ERRORS = 10
+# Half-configured, these could do harm: a wrong bus request, a false shut-down, a stranger's notes.
+_OFF_WHEN_WRONG = ("obd", "power", "occupants")
+_HEADER = re.compile(r"\s*\[+\s*([^\]]*?)\s*\]")
+_ASSIGNMENT = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=\s*(.*)""")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    config: Config
+    text: str
+    problems: tuple[str, ...]
+    wrong_tables: frozenset[str]
+    is_toml: bool
+
+
+def load(path: Path) -> Loaded:
+    """Raises BadInput only if the file cannot be read at all."""
+    return parse(read_text(path, MAX_BYTES), str(path))
+
+
+def load_strictly(path: Path) -> Config:
+    loaded = load(path)
+    if loaded.problems:
+        raise BadInput(loaded.problems[0])
+    return loaded.config
+
+
+def parse(text: str, file_name: str) -> Loaded:
+    return _Reader(text, file_name).read()
+
+
+def tables() -> dict[str, Any]:
+    """Each table's dataclass, by name."""
+    return {table.name: table.default_factory for table in dataclasses.fields(Config)}
+
+
+def settings_of(table: str) -> dict[str, dataclasses.Field[Any]]:
+    return {setting.name: setting for setting in dataclasses.fields(tables()[table])}
+
+
+def find_line(lines: list[str], table: str, key: str = "") -> int | None:
+    """The index of the line that sets `key` in `table`, or of the table's header."""
+    wanted = ".".join(filter(None, (table, key)))
+    current = ""
+    for index, line in enumerate(lines):
+        if header := _HEADER.match(line):
+            current = name = header[1]
+        elif assignment := _ASSIGNMENT.match(line):
+            name = ".".join(filter(None, (current, assignment[1])))
+        else:
+            continue
+        if name == wanted or name.startswith(wanted + "."):
+            return index
+    return None
+
+
+class _Reader:
+    def __init__(self, text: str, file_name: str) -> None:
+        self._text, self._file_name = text, file_name
+        self._lines = text.split("\n")
+        self._problems: list[str] = []
+        self._wrong_tables: set[str] = set()
+
+    def read(self) -> Loaded:
+        document = self._document()
+        is_toml = not self._problems
+        if (version := document.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+            self._wrong("", "version", f"this release reads {FORMAT_VERSION}, not {version!r}")
+        for name in [name for name in document if name not in tables()]:
+            self._wrong("", name, "unknown" + _suggest(name, tables(), ""))
+        found = {name: self._values(name, document.get(name, {})) for name in tables()}
+        self._share_no_pin(found)
+        config = Config(**{name: self._table(name, values) for name, values in found.items()})
+        problems, wrong_tables = tuple(self._problems), frozenset(self._wrong_tables)
+        return Loaded(config, self._text, problems, wrong_tables, is_toml)
+
+    def _document(self) -> dict[str, Any]:
+        """The TOML, without the lines that are not TOML."""
+        lines = list(self._lines)
+        for _ in range(_MAX_SYNTAX_ERRORS):
+            try:
+                return tomllib.loads("\n".join(lines))
+            except (ValueError, RecursionError) as error:
+                place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
+                last = max((i for i, line in enumerate(lines) if line.strip()), default=0)
+                index = int(place[1]) - 1 if place and place[1] else last
+                cause = str(error)[: place.start()] if place else "too long or too deeply nested"
+                self._note(index, _explain_syntax(lines[index], cause))
+                headers = filter(None, map(_HEADER.match, reversed(lines[: index + 1])))
+                self._wrong_tables.update(next(([h[1].split(".")[0]] for h in headers), []))
+                # Under a broken header, the settings must not slip into the table above.
+                lines[index] = f"[_broken{index}]" if lines[index].lstrip()[:1] == "[" else ""
+        return {}
+
+    def _values(self, table: str, typed: object) -> dict[str, Any]:
+        if not isinstance(typed, dict):
+            self._wrong(table, "", f"must be a table: write [{table}] with its settings below")
+            return {}
+        settings, values = settings_of(table), {}
+        for key, value in typed.items():
+            if key not in settings:
+                self._wrong(table, key, "unknown setting" + _suggest(key, settings, table))
+                continue
+            parse_value = settings[key].metadata["parse"]
+            try:
+                values[key] = parse_value(value)
+            except ValueError as error:
+                self._wrong(table, key, str(error))
+                if table == "centre" and isinstance(value, list):
+                    values[key] = _usable_entries(parse_value, value)
+        return values
+
+    def _share_no_pin(self, found: dict[str, dict[str, Any]]) -> None:
+        """The panel keeps its pins, so that no other setting can take the SOS button's."""
+        taken = {
+            found["panel"].get(key, setting.default): key
+            for key, setting in settings_of("panel").items()
+            if key.endswith("_pin")
+        }
+        for table, values in found.items():
+            for key in [key for key in values if key.endswith("_pin") and table != "panel"]:
+                if values[key] is not None and values[key] in taken:
+                    pin = values.pop(key)
+                    self._wrong(table, key, f"GPIO {pin} is already panel.{taken[pin]}")
+
+    def _table(self, name: str, values: dict[str, Any]) -> Any:
+        make = tables()[name]
+        if name not in _OFF_WHEN_WRONG or name not in self._wrong_tables:
+            try:
+                return make(**values)
+            except ValueError as error:
+                self._wrong(name, "", str(error))
+        if name in _OFF_WHEN_WRONG:
+            return make(enabled=False)
+        return _without_conflict(make, values)
+
+    def _wrong(self, table: str, key: str, cause: str) -> None:
+        if not key.startswith("_broken"):
+            self._wrong_tables.add(table)
+            name = ".".join(filter(None, (table, key)))
+            self._note(find_line(self._lines, table, key), f"{name}: {cause}")
+
+    def _note(self, index: int | None, cause: str) -> None:
+        place = "" if index is None else f"line {index + 1}: "
+        self._problems.append(f"{self._file_name}: {place}{cause}"[:400])
+
+
+def _usable_entries(parse_list: Any, entries: list[object]) -> tuple[object, ...]:
+    usable: tuple[object, ...] = ()
+    kept: list[object] = []
+    for entry in entries[:32]:
+        try:
+            usable = parse_list([*kept, entry])
+        except ValueError:
+            continue
+        kept.append(entry)
+    return usable
+
+
+def _without_conflict(make: Any, values: dict[str, Any]) -> Any:
+    """The table with as many of its settings as agree with those before them."""
+    kept: dict[str, Any] = {}
+    for key, value in values.items():
+        try:
+            make(**kept, **{key: value})
+        except ValueError:
+            continue
+        kept[key] = value
+    return make(**kept)
+
+
+def _explain_syntax(line: str, cause: str) -> str:
+    """It never quotes the line, which may hold a VIN or a phone number."""
+    if re.search("[“”„‘’]", line):
+        return 'curly quotes are not TOML; use straight ones (")'
+    if "\u00a0" in line:
+        return "holds a no-break space; use a plain one"
+    assignment = _ASSIGNMENT.match(line)
+    if assignment and cause.startswith("Cannot overwrite"):
+        return f"{assignment[1]} is set twice"
+    if assignment and re.match(r"[\w+/(]", assignment[2]):
+        return f'{assignment[1]}: put the value in quotes, as {assignment[1]} = "..."'
+    return f"not TOML: {cause[:1].lower()}{cause[1:]}"
+
+
+def _suggest(typed: str, known: Iterable[str], table: str) -> str:
+    import difflib  # only ever needed for a wrong file
+
+    word = typed.lower().replace("-", "_").replace("center", "centre")
+    homes = [f"[{name}]" for name in tables() if name != table and word in settings_of(name)]
+    close = difflib.get_close_matches(word, list(known), n=1)
+    if close and not (homes and difflib.SequenceMatcher(None, word, close[0]).ratio() < 0.8):
+        return f"; did you mean {close[0]}?"
+    return f"; it belongs under {' or '.join(homes)}" if homes else f"; known: {', '.join(known)}"
