@@ -13,6 +13,7 @@ from aedd.msd.model import CrashData, Msd
 SAME_ACCIDENT_S = 10.0
 CANCEL_LOCKOUT_S = 1.0  # nobody decides this soon after a blow: the crash pressed the button
 MAX_OPEN_ACCIDENTS = 16
+SAME_PLACE_MAS = 6000  # 185 m at most
 
 
 class State(StrEnum):
@@ -74,6 +75,7 @@ class _Accident:
     msd: Msd  # its latest message
     last_blow_s: float = -math.inf
     delivered: bool = False
+    restored: bool = False  # from before this start, so of unknown age
 
 
 @dataclass
@@ -96,7 +98,7 @@ class Incident:
                     self._open = [_Accident(msd)]
                 continue
             under_way = any(not (a.msd.test or a.msd.cancel) for a in self._open)
-            self._open = [a for a in self._open if not a.msd.test] + [_Accident(msd)]
+            self._open = [a for a in self._open if not a.msd.test] + [_Accident(msd, restored=True)]
             if not msd.cancel:
                 self._fire(Trigger.EMERGENCY, now_s)
             elif not under_way:
@@ -110,12 +112,16 @@ class Incident:
         return self._begin(_Accident(replace(msd, automatic=True), last_blow_s=now_s), now_s)
 
     def sos(self, msd: Msd, now_s: float, in_call: bool = False) -> list[Action]:
-        """Once acknowledged, SOS asks anew: the centre may have closed the incident since.
+        """A new emergency, unless a report from this very place is on its way or just arrived.
 
-        In a call it does not, because the press reaches the centre as a tone.
+        Later the centre may have closed the incident, so SOS asks anew; but not in a call, where
+        the press reaches the centre as a tone.
         """
-        if self.state is State.SENDING or (
-            self.state is State.ACKNOWLEDGED and (in_call or now_s - self.since_s < SAME_ACCIDENT_S)
+        pending = self.state is State.SENDING or (
+            self.state is State.ACKNOWLEDGED and now_s - self.since_s < SAME_ACCIDENT_S
+        )
+        if (self.state is State.ACKNOWLEDGED and in_call) or (
+            pending and any(not a.restored and _near(a.msd, msd) for a in self._standing())
         ):
             return []
         return self._begin(_Accident(replace(msd, automatic=False)), now_s)
@@ -215,3 +221,13 @@ def _detail(msd: Msd, crash: CrashData | None = None, on_backup: bool = False) -
     old = msd.details
     new = replace(old, crash=crash or old.crash, on_backup=on_backup or old.on_backup)
     return replace(msd, details=new)
+
+
+def _near(one: Msd, other: Msd) -> bool:
+    here, there = one.position, other.position
+    if here is None or there is None:
+        return True
+    apart_mas = math.hypot(
+        here.latitude_mas - there.latitude_mas, here.longitude_mas - there.longitude_mas
+    )
+    return apart_mas <= SAME_PLACE_MAS

@@ -83,6 +83,15 @@ def test_sos_after_an_acknowledgement_asks_again_except_in_a_call():
     assert not again.msd.automatic and incident.state is State.SENDING
 
 
+def test_an_undelivered_report_absorbs_sos_only_at_its_own_place_and_time():
+    incident, report = crashed(position=HERE)
+    assert incident.sos(fresh(position=HERE), 600) == []
+    assert len(incident.sos(fresh(position=Position(90_000, 200)), 900)) == 1
+    restarted = Incident()
+    restarted.restore([report], 0)
+    assert len(restarted.sos(fresh(position=HERE), 1)) == 1
+
+
 def test_follow_ups_keep_the_id_and_timestamp_and_accumulate():
     incident, report = crashed()
     incident.assessed(CrashData("rollover", rest="roof"))
