@@ -1,0 +1,123 @@
+"""`aedd replay`: run the detector on recorded traces, and print a line per accident."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from aedd.text import BadInput
+from aedd.traces import read_trace
+from aedd.traces.replay import Finding, NoGravity, find_accidents
+
+_BAR_WIDTH = 30
+_BAR_FROM_BYTES = 1 << 19
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a trace, as CSV")
+    parser.add_argument("--json", action="store_true", help="print a JSON line per accident")
+    parser.add_argument("--vehicle", choices=("car", "motorcycle"), default="car")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the one trace given")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.plot:
+        _check_plot(args.plot, args.files)
+    for path in args.files:
+        findings = _replay(path, args.vehicle == "motorcycle", args.json)
+        if not findings and not args.json:
+            print(f"{path}: no accident")
+        if args.plot:
+            from aedd.traces.plot import draw
+
+            draw(read_trace(path), findings, path.name, args.plot)
+    return 0
+
+
+def _check_plot(target: Path, files: list[Path]) -> None:
+    from importlib.util import find_spec
+
+    if target.suffix.lower() != ".png":
+        raise BadInput(f"--plot {target}: the picture's name must end in .png")
+    if len(files) > 1:
+        raise BadInput(f"--plot draws one trace, and {len(files)} were given")
+    if files[0].exists() and not files[0].is_file():
+        raise BadInput(f"{files[0]}: --plot reads the trace twice, so it must be a file")
+    if not find_spec("matplotlib"):
+        raise BadInput("--plot needs matplotlib: install aedd[plot] or python3-matplotlib")
+
+
+def _replay(path: Path, motorcycle: bool, as_json: bool) -> list[Finding]:
+    bar, findings = _ProgressBar(path), []
+    try:
+        for finding in find_accidents(read_trace(path, bar.show), motorcycle):
+            bar.clear()
+            print(_as_json(path, finding) if as_json else _in_words(path, finding), flush=True)
+            findings.append(finding)
+    except NoGravity as error:
+        raise BadInput(f"{path}: {error}") from error
+    finally:
+        bar.clear()
+    return findings
+
+
+def _as_json(path: Path, finding: Finding) -> str:
+    blow, found = finding.blow, finding.assessment
+    return json.dumps(
+        {
+            "file": str(path),
+            "t_s": round(blow.at_s, 4),
+            "decided_s": round(blow.decided_s, 4),
+            "kind": found.kind,
+            "delta_v_kmh": found.delta_v_kmh,
+            "peak_g": found.peak_g,
+            "clipped": found.clipped,
+            "force_from_deg": found.force_from_deg,
+            "rest": found.rest,
+            "prior_speed_kmh": found.prior_speed_kmh and round(found.prior_speed_kmh, 1),
+            "rule": blow.rule,
+        }
+    )
+
+
+def _in_words(path: Path, finding: Finding) -> str:
+    blow, found = finding.blow, finding.assessment
+    at_least = "at least " if found.clipped else ""
+    kind = "impact from an unknown side" if found.kind == "unknown" else found.kind
+    parts = [f"{kind} at {blow.at_s:.2f} s"]
+    parts.append(f"decided after {(blow.decided_s - blow.at_s) * 1000:.0f} ms")
+    if found.delta_v_kmh is not None:
+        parts.append(f"delta-V {at_least}{found.delta_v_kmh} km/h")
+    if found.peak_g is not None:
+        parts.append(f"peak {at_least}{found.peak_g} g")
+    if found.force_from_deg is not None:
+        parts.append(f"force from {found.force_from_deg:.0f}°")
+    if found.prior_speed_kmh is not None:
+        parts.append(f"from {found.prior_speed_kmh:.0f} km/h")
+    if found.rest:
+        parts.append(
+            "at rest " + ("upright" if found.rest == "upright" else f"on its {found.rest}")
+        )
+    return f"{path}: {', '.join(parts)}"
+
+
+class _ProgressBar:
+    """Only for a long file, and only on a terminal."""
+
+    def __init__(self, path: Path) -> None:
+        self._size_bytes = path.stat().st_size if sys.stderr.isatty() else 0
+        self._shown = -1
+
+    def show(self, read_bytes: int) -> None:
+        if self._size_bytes < _BAR_FROM_BYTES:
+            return
+        percent = min(100, 100 * read_bytes // self._size_bytes)
+        if percent != self._shown:
+            self._shown = percent
+            bar = "#" * (percent * _BAR_WIDTH // 100)
+            print(f"\r[{bar:<{_BAR_WIDTH}}] {percent:3} %", end="", file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._shown >= 0:
+            self._shown = -1
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,44 @@
+"""What the sensor would read if nothing were happening: gravity, and the sensor's own offset."""
+
+import math
+
+from aedd.detect.model import Vector
+from aedd.detect.travel import TICK_S
+from aedd.detect.vectors import between, size, unit
+
+NEAR_G = 0.35  # a tilt of 20 degrees
+STEADY_G = 0.15
+SETTLES_IN_S = 1.5
+_AVERAGED_TICKS = 30 / TICK_S
+_NO_MANOEUVRE_LASTS_S = 10.0
+
+
+class Gravity:
+    def __init__(self, first: Vector) -> None:
+        self.force = first
+        self.ticks = 0
+        self.steady_s = 0.0  # for how long the force has stayed where it is
+        self._anchor = first
+
+    @property
+    def up(self) -> Vector:
+        return unit(self.force)
+
+    def tick(self, force: Vector, loud: bool, tipped: bool) -> None:
+        if math.dist(force, self._anchor) < STEADY_G:
+            self.steady_s += TICK_S
+        else:
+            self._anchor, self.steady_s = force, 0.0
+        if not loud and (not self.ticks or math.dist(force, self.force) < NEAR_G):
+            self.ticks += 1
+            self.force = between(self.force, force, 1 / min(self.ticks, _AVERAGED_TICKS))
+        elif self._has_settled(force, tipped):
+            self.force, self.ticks = force, round(SETTLES_IN_S / TICK_S)
+
+    def _has_settled(self, force: Vector, tipped: bool) -> bool:
+        if self.steady_s < (SETTLES_IN_S if self.ticks else 2 * TICK_S):
+            return False
+        # Braking and cornering add to the size of the force. A new attitude does not.
+        only_turned = abs(size(force) - 1) < abs(size(self.force) - 1) + 0.04
+        lasting = tipped or not self.ticks or self.steady_s >= _NO_MANOEUVRE_LASTS_S
+        return size(force) > 0.3 and (only_turned or lasting)

@@ -1,0 +1,59 @@
+"""A trace's text, in pieces of whole lines: plain, gzip, or the zip that phyphox exports."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, cast
+
+from aedd.text import BadInput, encoding_of
+
+MAX_LINE_CHARS = 1 << 16
+_PIECE_CHARS = 1 << 16
+_PHYPHOX_TABLE = re.compile(r"(.*/)?(raw data|accelerometer)\.csv", re.IGNORECASE)
+_DAMAGED = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError)
+
+
+def pieces(path: Path, progress: Callable[[int], None] | None) -> Iterator[str]:
+    """Each piece ends with a line end. `progress` is told how many of the file's bytes are read."""
+    try:
+        with ExitStack() as stack:
+            file = stack.enter_context(path.open("rb"))
+            data = io.BufferedReader(cast(io.RawIOBase, _unpacked(path, file, stack)))
+            # Numbers are ASCII in every code page, so a stray byte can only spoil a name or a note.
+            text = io.TextIOWrapper(data, encoding_of(data.peek(4)[:4]), errors="replace")
+            stack.enter_context(text)
+            while piece := text.read(_PIECE_CHARS):
+                rest = text.readline(MAX_LINE_CHARS)
+                if len(rest) == MAX_LINE_CHARS:
+                    raise BadInput(f"{path}: a line is longer than {MAX_LINE_CHARS} characters")
+                piece += rest
+                yield piece if piece.endswith("\n") else piece + "\n"
+                if progress and file.seekable():
+                    progress(file.tell())
+    except _DAMAGED as error:
+        raise BadInput(f"{path}: the archive is damaged or cut short ({error})") from error
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror or error}") from error
+
+
+def _unpacked(path: Path, file: io.BufferedReader, stack: ExitStack) -> IO[bytes] | gzip.GzipFile:
+    magic = file.peek(4)[:4]
+    if magic.startswith(b"\x1f\x8b"):
+        return stack.enter_context(gzip.GzipFile(fileobj=file))
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise BadInput(f"{path}: this is an Excel workbook; save or export it as CSV")
+    if magic != b"PK\x03\x04":
+        return file
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    tables = [entry for entry in archive.infolist() if entry.filename.lower().endswith(".csv")]
+    tables = [entry for entry in tables if _PHYPHOX_TABLE.fullmatch(entry.filename)] or tables
+    if not tables:
+        raise BadInput(f"{path}: a workbook or archive with no CSV in it; save or export it as CSV")
+    if len(tables) > 1 or tables[0].flag_bits & 1:
+        raise BadInput(f"{path}: unpack the archive, and name the accelerometer's CSV file")
+    return stack.enter_context(archive.open(tables[0]))
