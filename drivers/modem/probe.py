@@ -1,0 +1,34 @@
+"""For an installer's tools: what is on this port?"""
+
+import asyncio
+from typing import NamedTuple
+
+from drivers.modem.channel import BAUD, Channel
+from drivers.modem.modem import Modem, Unsupported
+from drivers.serial_port import SerialPort
+
+
+class Found(NamedTuple):
+    model: str
+    own_number: str | None  # E.164 digits; many SIMs store none
+
+
+def probe(path: str) -> Found | None:
+    """None if no supported modem answers within about 5 s. It blocks, and changes no setting.
+
+    Raises OSError if the port cannot be opened, as while the service holds it.
+    """
+    with SerialPort(path, BAUD) as port:
+        return asyncio.run(_ask(Channel(port, lambda _: None)))
+
+
+async def _ask(channel: Channel) -> Found | None:
+    listener = asyncio.create_task(channel.listen())
+    try:
+        modem = await Modem.identify(channel)
+        return Found(modem.model, await modem.own_number())
+    except (TimeoutError, Unsupported):
+        return None
+    finally:
+        listener.cancel()
+        await asyncio.gather(listener, return_exceptions=True)
