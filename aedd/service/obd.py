@@ -11,9 +11,10 @@ from aedd.service.car_identity import CarIdentity
 from aedd.service.health import Check
 from aedd.service.ports import explain_port_error, open_port, pause
 from aedd.service.unit import Unit
+from drivers.child import ChildError
 from drivers.obd.adapter import rest
 from drivers.obd.car import Car
-from drivers.obd.link import AdapterError, open_link
+from drivers.obd.link import open_link
 
 POLL_S = 1.0
 MISSES_BEFORE_DOUBT = 3
@@ -143,7 +144,7 @@ class _Poller:
     def _report_adapter(self, error: OSError) -> None:
         health = self._unit.health
         self._vehicle.battery_v.forget()
-        if isinstance(error, AdapterError):
+        if isinstance(error, ChildError):
             health.fault(Check.OBD, str(error), _ADAPTER_ADVICE)
         elif not isinstance(error, TimeoutError):
             health.fault(Check.OBD, *explain_port_error("adapter", "obd", error))

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable
 
+from drivers.child import ChildError
 from drivers.obd.adapter import parse_voltage
-from drivers.obd.link import AdapterError, Link
+from drivers.obd.link import Link
 from drivers.obd.request import Request
 
 _POSITIVE_REPLY = 0x40  # added to the service's number
@@ -40,7 +41,7 @@ _FUELS = {
 
 
 class Car:
-    """Every method raises AdapterError if the adapter itself fails."""
+    """Every method raises ChildError if the adapter itself fails."""
 
     def __init__(self, link: Link) -> None:
         self._link = link
@@ -113,7 +114,7 @@ class Car:
         await self._set("FCSM0")
         await self._set("AR")
         if not await self._set(f"SH{broadcast[-6:]}"):
-            raise AdapterError("the adapter cannot address a control unit")
+            raise ChildError("the adapter cannot address a control unit")
 
     async def _set(self, setting: str) -> bool:
         return "OK" in (await self._link.ask(f"AT{setting}")).lines
