@@ -34,8 +34,12 @@ class Call(Protocol):
 
     number: str | None  # the other end's E.164 digits; None if a caller withheld them
     started_at: float
-    connected_at: float | None
-    ended_at: float | None
+
+    @property
+    def connected_at(self) -> float | None: ...
+
+    @property
+    def ended_at(self) -> float | None: ...
 
     async def ask(self, prompt: Prompt) -> Outcome:
         """Dial, or pick up an incoming call, and speak the prompt. Call it once.
@@ -44,7 +48,10 @@ class Call(Protocol):
         """
 
     async def transfer(self) -> bool:
-        """Put a confirmed call through to the operators. False if none of them picked up."""
+        """Put a confirmed call through to the operators.
+
+        If none picks up, tell the vehicle to expect a call, hang up and return False.
+        """
 
     async def wait_ended(self) -> None:
         """Return when the call is over, so that `ended_at` is set."""

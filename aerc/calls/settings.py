@@ -38,6 +38,7 @@ class SipSettings:
     )
     test_prompt: str = "This is the emergency response centre. Your test call worked. Goodbye."
     confirmed_prompt: str = "Your emergency is confirmed. Please stay on the line."
+    call_back_prompt: str = "An operator will call you back. Please keep this line free."
     cancelled_prompt: str = "Your emergency call is cancelled. Goodbye."
 
     def __post_init__(self) -> None:
@@ -52,13 +53,17 @@ class SipSettings:
                 raise ValueError(f"{key}: must be from 1 to 120 seconds")
         if not re.fullmatch(r"[a-z][\w+/-]*", self.voice, re.ASCII | re.IGNORECASE):
             raise ValueError("voice: must be a name from `espeak-ng --voices`")
-        for key in ("emergency_prompt", "test_prompt", "confirmed_prompt", "cancelled_prompt"):
-            if not 1 <= len(getattr(self, key).strip()) <= 500:
-                raise ValueError(f"{key}: must have from 1 to 500 characters")
-        _ = self.listen_ip
+        for name, text in self.prompts.items():
+            if not 1 <= len(text.strip()) <= 500:
+                raise ValueError(f"{name}_prompt: must have from 1 to 500 characters")
+        self._check_listen()
 
     @property
-    def listen_ip(self) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    def prompts(self) -> dict[str, str]:
+        names = ("emergency", "test", "confirmed", "call_back", "cancelled")
+        return {name: getattr(self, f"{name}_prompt") for name in names}
+
+    def _check_listen(self) -> None:
         host, _, port = self.listen.rpartition(":")
         try:
             address = ipaddress.ip_address(host.strip("[]"))
@@ -66,8 +71,7 @@ class SipSettings:
             address = None
         port_is_valid = re.fullmatch(r"[0-9]{1,5}", port) and int(port) < 65535
         if address is None or address.is_unspecified or not port_is_valid:
-            raise ValueError('listen: write one of this machine\'s addresses, as "192.0.2.7:5060"')
-        return address
+            raise ValueError('listen: write one address of this machine, as "IP:PORT"')
 
     def address_of(self, number: str) -> str:
         """The SIP address that reaches these E.164 digits through the account's server."""
