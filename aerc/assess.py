@@ -1,0 +1,111 @@
+"""What the centre makes of reports: severity, the sum of several, and which belong together."""
+
+import itertools
+import math
+from dataclasses import fields, replace
+from enum import IntEnum
+from typing import TypeVar
+
+from aedd.msd.model import Details, Msd, Position
+
+SERIOUS_DELTA_V_KMH = 20.0
+CRITICAL_DELTA_V_KMH = 40.0
+LINK_DISTANCE_M = 250.0
+LINK_INTERVAL_S = 120.0
+
+_EARTH_RADIUS_M = 6_371_000.0
+_CUBE_M = 2 * LINK_DISTANCE_M
+_MESSAGE_IDS = 255
+
+Cube = tuple[int, ...]
+_Part = TypeVar("_Part", Msd, Details)
+
+
+class Severity(IntEnum):
+    """It orders the queue and decides nothing else."""
+
+    TEST = 0
+    MODERATE = 1
+    SERIOUS = 2
+    CRITICAL = 3
+
+
+def severity(msd: Msd) -> Severity:
+    """Only a full measurement of a light blow ranks below SERIOUS: unknown is not mild."""
+    if msd.test:
+        return Severity.TEST
+    details, crash = msd.details, msd.details.crash
+    if msd.automatic and details.freight_un_numbers:
+        return Severity.CRITICAL
+    if crash is None:
+        return Severity.SERIOUS
+    if crash.kind == "rollover" or crash.rest == "roof":
+        return Severity.CRITICAL
+    if crash.delta_v_kmh is None:
+        return Severity.SERIOUS
+    if crash.delta_v_kmh >= CRITICAL_DELTA_V_KMH:
+        return Severity.CRITICAL
+    worse = crash.clipped or crash.kind == "fall" or crash.rest == "side" or details.on_backup
+    if worse or crash.delta_v_kmh >= SERIOUS_DELTA_V_KMH:
+        return Severity.SERIOUS
+    return Severity.MODERATE
+
+
+def is_later(number: int, than: int) -> bool:
+    """Message numbers wrap from 255 to 1."""
+    return 0 < (number - than) % _MESSAGE_IDS <= _MESSAGE_IDS // 2
+
+
+def merge(held: Msd, arrived: Msd) -> Msd:
+    """Two messages of one accident as one, in whichever order they came. Nothing known is lost."""
+    in_order = is_later(arrived.message_id, held.message_id)
+    later, earlier = (arrived, held) if in_order else (held, arrived)
+    placed = max(later, earlier, key=lambda msd: (msd.position is not None, msd.position_trusted))
+    details = _fill(later.details, earlier.details)
+    return replace(
+        _fill(later, earlier),
+        position=placed.position,
+        position_trusted=placed.position_trusted,
+        automatic=later.automatic or earlier.automatic,
+        details=replace(details, on_backup=later.details.on_backup or earlier.details.on_backup),
+    )
+
+
+def _fill(first: _Part, second: _Part) -> _Part:
+    unknown = (f.name for f in fields(first) if getattr(first, f.name) in (None, (), frozenset()))
+    return replace(first, **{name: getattr(second, name) for name in unknown})
+
+
+def same_accident(one: Msd, one_received_at: float, other: Msd, other_received_at: float) -> bool:
+    """Close in place, and in time by either clock: one may be wrong, or one report late."""
+    if one.position is None or other.position is None:
+        return False
+    interval_s = abs(one_received_at - other_received_at)
+    if one.timestamp and other.timestamp:
+        interval_s = min(interval_s, abs(one.timestamp - other.timestamp))
+    distance_m = math.dist(_in_space(one.position), _in_space(other.position))
+    return interval_s <= LINK_INTERVAL_S and distance_m <= LINK_DISTANCE_M
+
+
+def cube_of(position: Position) -> Cube:
+    """A cell of a grid in space, which has no seam at the poles or the date line."""
+    return tuple(int(axis_m // _CUBE_M) for axis_m in _in_space(position))
+
+
+def cubes_near(position: Position) -> list[Cube]:
+    """Every cell that can hold a position within the linking distance."""
+    per_axis = [
+        {int((axis_m + side * LINK_DISTANCE_M) // _CUBE_M) for side in (-1, 1)}
+        for axis_m in _in_space(position)
+    ]
+    return list(itertools.product(*per_axis))
+
+
+def _in_space(position: Position) -> tuple[float, float, float]:
+    latitude, longitude = math.radians(position.latitude_deg), math.radians(position.longitude_deg)
+    across_m = _EARTH_RADIUS_M * math.cos(latitude)
+    return (
+        across_m * math.cos(longitude),
+        across_m * math.sin(longitude),
+        _EARTH_RADIUS_M * math.sin(latitude),
+    )

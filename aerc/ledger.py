@@ -1,0 +1,254 @@
+"""Every change to an incident, within one write transaction: the filter's steps and their effects.
+
+Changes gather in memory and are written together, which is what makes intake fast.
+"""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from aedd.msd.model import Msd
+from aerc import assess, filter, units
+from aerc.filter import State, Status, Trigger
+from aerc.model import Kind, Target
+from aerc.store import timeline
+from aerc.store.folder import Store
+from aerc.store.schema import deliveries, events, incidents
+from aerc.store.vault import Vault
+from aerc.units import Enrolled
+
+# So few that a tag narrows a search, yet tells nobody where on Earth it was.
+_PLACE_TAG_BITS = 20
+_PASSED_ON = {
+    Target.AUTHORITY: (Kind.FOLLOW_UP, Kind.NOTE, Kind.CANCEL_ADVISED, Kind.CALL_OUTCOME),
+    Target.ANSWERING_POINT: (Kind.FOLLOW_UP, Kind.CANCEL_ADVISED),
+}
+_LAST_IDS = sa.select(
+    *(sa.select(sa.func.max(table.c.id)).scalar_subquery() for table in (incidents, events))
+)
+
+T = TypeVar("T")
+
+
+@dataclass(slots=True)
+class Case:
+    """A row of `incidents`, open for change."""
+
+    id: int
+    reference: str
+    state: State
+    test: bool
+    severity: int
+    received_at: float
+    changed_at: float
+    deadline_at: float | None
+    line_held_until: float | None = None
+    cancel_advised: bool = False
+    protected: bool = False
+    report_id: int | None = None
+    unit_id: int | None = None
+    operator: str | None = None
+    number_tag: int | None = None
+    place_tag: int | None = None
+
+
+_COLUMNS = tuple(column.name for column in fields(Case))
+
+
+def place_tag(vault: Vault, cube: assess.Cube) -> int:
+    return vault.tag("place", *cube, bits=_PLACE_TAG_BITS)
+
+
+async def change(store: Store, work: Callable[["Ledger"], T], now: float | None = None) -> T:
+    """Run `work` in one transaction, and return once its changes are on disk."""
+
+    def transaction(connection: Connection) -> T:
+        ledger = Ledger(store, connection, time.time() if now is None else now)
+        result = work(ledger)
+        ledger.flush()
+        return result
+
+    return await store.database.write(transaction)
+
+
+class Ledger:
+    def __init__(self, store: Store, connection: Connection, now: float) -> None:
+        self.store, self.connection, self.now = store, connection, now
+        self._cases: dict[int, Case] = {}
+        self._stored: dict[int, dict[str, Any]] = {}
+        self._msds: dict[int, Msd] = {}
+        self._events: list[dict[str, Any]] = []
+        self._deliveries: list[dict[str, Any]] = []
+        self._erased: set[int] = set()
+        last_incident, last_event = connection.execute(_LAST_IDS).one()
+        self._last_incident: int = last_incident or 0
+        self._last_event: int = last_event or 0
+
+    def select(self, query: sa.Select[Any]) -> list[Case]:
+        """The incidents that a query on their table finds."""
+        found = []
+        for row in self.connection.execute(query).mappings():
+            if row["id"] not in self._cases:
+                self._stored[row["id"]] = dict(row)
+                self._cases[row["id"]] = Case(**{**row, "state": State(row["state"])})
+            found.append(self._cases[row["id"]])
+        return found
+
+    def preload(self, ids: Iterable[int]) -> None:
+        if missing := set(ids) - self._cases.keys():
+            cases = self.select(sa.select(incidents).where(incidents.c.id.in_(missing)))
+            reports = (case.report_id for case in cases)
+            self._msds |= timeline.msds(self.connection, self.store.vault, reports)
+
+    def get(self, incident_id: int) -> Case | None:
+        self.preload([incident_id])
+        return self._cases.get(incident_id)
+
+    def msd(self, case: Case) -> Msd | None:
+        if case.report_id is None:
+            return None
+        if case.report_id not in self._msds:
+            self._msds |= timeline.msds(self.connection, self.store.vault, [case.report_id])
+        return self._msds[case.report_id]
+
+    def number_to_call(self, case: Case) -> tuple[str | None, bool]:
+        msd = self.msd(case)
+        unit = units.by_id(self.connection, self.store.vault, [case.unit_id]).get(case.unit_id or 0)
+        claimed = msd.callback_number if msd else None
+        return units.number_to_call(claimed, unit, self.store.settings.dialling)
+
+    def open(self, kind: Kind, text: str, msd: Msd, unit: Enrolled | None) -> Case:
+        status = filter.begin(msd.test, self.now, self.store.settings.timers)
+        self._last_incident += 1
+        case = self._cases[self._last_incident] = Case(
+            id=self._last_incident,
+            reference=os.urandom(12).hex(),
+            state=status.state,
+            test=msd.test,
+            severity=0,
+            received_at=self.now,
+            changed_at=self.now,
+            deadline_at=status.deadline_at,
+        )
+        self.report(case, kind, text, msd, unit)
+        return case
+
+    def report(self, case: Case, kind: Kind, text: str, msd: Msd, unit: Enrolled | None) -> None:
+        """`msd` becomes what is known of the incident."""
+        vault = self.store.vault
+        case.report_id = self.record(case, kind, text, msd=msd)
+        self._msds[case.report_id] = msd
+        number, _ = units.number_to_call(msd.callback_number, unit, self.store.settings.dialling)
+        case.unit_id = unit.id if unit else None
+        case.severity = int(assess.severity(msd))
+        case.number_tag = vault.tag("number", number) if number else None
+        if msd.position and not msd.test:
+            case.place_tag = place_tag(vault, assess.cube_of(msd.position))
+        if msd.details.on_backup:
+            self.fire(case, Trigger.CALL_NOW, "the unit is on backup power")
+
+    def fire(
+        self, case: Case, trigger: Trigger, why: str = "", operator: str | None = None
+    ) -> bool:
+        """False if the trigger means nothing in this state."""
+        status = Status(case.state, case.deadline_at)
+        following = filter.step(status, trigger, self.now, self.store.settings.timers)
+        if following is None:
+            return False
+        if following.state is not case.state:
+            case.state, case.deadline_at = following.state, following.deadline_at
+            case.changed_at = self.now
+            event_id = self.record(case, Kind(case.state), why, operator)
+            if case.state is State.DISPATCHED:
+                self._hand_over(case, Target.AUTHORITY, event_id)
+            elif case.state is State.FORWARDED:
+                self._hand_over(case, Target.ANSWERING_POINT, event_id)
+            elif case.state in filter.ERASED:
+                self.erase(case)
+        elif trigger is Trigger.CANCEL:
+            self.advise_cancel(case, why, operator)
+        elif trigger is Trigger.FORWARD:
+            event_id = self.record(case, Kind.FORWARDED, why, operator)
+            self._hand_over(case, Target.ANSWERING_POINT, event_id)
+        elif trigger is Trigger.TAKE:
+            self.record(case, Kind.TAKEN, why, operator)
+        return True
+
+    def advise_cancel(self, case: Case, why: str, operator: str | None = None) -> None:
+        if not case.cancel_advised:
+            case.cancel_advised = True
+            self.record(case, Kind.CANCEL_ADVISED, why, operator)
+
+    def record(
+        self,
+        case: Case,
+        kind: Kind,
+        text: str = "",
+        operator: str | None = None,
+        msd: Msd | None = None,
+        at: float | None = None,
+    ) -> int:
+        """Add to the timeline, and tell whoever has the incident. After erasure, only the time."""
+        self._last_event += 1
+        event_id, sealed = self._last_event, None
+        if msd or case.report_id is not None:
+            sealed = timeline.seal(self.store.vault, event_id, text, operator, msd)
+        at = self.now if at is None else at
+        self._events.append(
+            {"id": event_id, "incident_id": case.id, "at": at, "kind": kind.value, "sealed": sealed}
+        )
+        if case.state in filter.HANDED_OVER and case.report_id is not None:
+            for target in self.targets(case):
+                if kind in _PASSED_ON[target]:
+                    self._hand_over(case, target, event_id)
+        return event_id
+
+    def targets(self, case: Case) -> set[Target]:
+        """Who has been told of this incident, or is about to be."""
+        query = sa.select(deliveries.c.target).where(deliveries.c.incident_id == case.id)
+        waiting = [row["target"] for row in self._deliveries if row["incident_id"] == case.id]
+        return set(map(Target, [*self.connection.scalars(query), *waiting]))
+
+    def erase(self, case: Case) -> None:
+        case.report_id = case.unit_id = case.number_tag = case.place_tag = case.operator = None
+        self._erased.add(case.id)
+
+    def flush(self) -> None:
+        new, changed = [], []
+        for case in self._cases.values():
+            row = {name: getattr(case, name) for name in _COLUMNS}
+            row["state"] = case.state.value
+            if case.id not in self._stored:
+                new.append(row)
+            elif row != self._stored[case.id]:
+                row["incident"] = row.pop("id")
+                changed.append(row)
+        update = incidents.update().where(incidents.c.id == sa.bindparam("incident"))
+        for statement, rows in (
+            (incidents.insert(), new),
+            (update, changed),
+            (events.insert(), self._events),
+            (deliveries.insert(), self._deliveries),
+        ):
+            if rows:
+                self.connection.execute(statement, rows)
+        if self._erased:
+            timeline.erase(self.connection, self._erased)
+            self.store.database.scrub_due = True
+
+    def _hand_over(self, case: Case, target: Target, event_id: int) -> None:
+        if getattr(self.store.settings, target).url:
+            self._deliveries.append(
+                {
+                    "event_id": event_id,
+                    "target": target.value,
+                    "incident_id": case.id,
+                    "attempts": 0,
+                    "due_at": self.now,
+                }
+            )

@@ -1,0 +1,99 @@
+"""What the centre shows of its incidents and units. Times are Unix seconds."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from aedd.msd.model import Msd
+from aerc.assess import Severity
+from aerc.filter import State
+
+
+class Kind(StrEnum):
+    """What a line of the timeline records. Each new state is one too, under the state's name."""
+
+    REPORT = "report"  # text: bearer and format
+    FOLLOW_UP = "follow_up"
+    UNIT_CALLED = "unit_called"
+    CANCEL_ADVISED = "cancel_advised"
+    NOTE = "note"
+    CALL_STARTED = "call_started"
+    CALL_CONNECTED = "call_connected"
+    CALL_OUTCOME = "call_outcome"  # text: an Outcome, or why there was no call
+    CALL_TRANSFERRED = "call_transferred"
+    CALL_NOT_TRANSFERRED = "call_not_transferred"
+    CALL_ENDED = "call_ended"
+    HANDOVER_ACCEPTED = "handover_accepted"  # text: who accepted what
+    HANDOVER_FAILED = "handover_failed"  # only the first failure of each message
+    ERASED = "erased"  # the retention period ended
+
+    CALLING = "calling"
+    CONFIRMED = "confirmed"
+    TAKEN = "taken"
+    FORWARDED = "forwarded"
+    DISPATCHED = "dispatched"
+    CLOSED = "closed"
+    CANCELLED = "cancelled"
+    DISMISSED = "dismissed"
+    TESTED = "tested"
+
+
+class Target(StrEnum):
+    AUTHORITY = "authority"
+    ANSWERING_POINT = "answering_point"
+
+
+class Handover(StrEnum):
+    """Whether those who send help have the incident."""
+
+    NONE = "none"  # neither dispatched nor forwarded
+    BY_HAND = "by_hand"  # dispatched, but no webhook is set: an operator must ring the authority
+    PENDING = "pending"  # being retried
+    ACCEPTED = "accepted"
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    id: int
+    reference: str  # unique among centres; the webhook's `incident`
+    state: State
+    test: bool
+    severity: Severity
+    received_at: float
+    changed_at: float  # when it entered this state
+    deadline_at: float | None  # when the filter moves on by itself
+    operator: str | None  # who took it
+    cancel_advised: bool  # a cancel came that deleted nothing
+    protected: bool  # a report came with its unit's key
+    in_call: bool
+    handover: Handover
+    unit: str | None  # the enrolled unit's name
+    number: str | None  # E.164 digits to call back
+    number_allowed: bool  # enrolled, or allowed by the settings
+    # The sum of its reports. None once deleted. After a call with no report, all is unknown.
+    msd: Msd | None
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    at: float
+    kind: Kind
+    text: str = ""  # empty once deleted
+    operator: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Incident:
+    summary: Summary
+    timeline: tuple[Event, ...]
+    linked: tuple[Summary, ...]  # other vehicles at the same time and place
+    actions: frozenset[str]  # the names of the methods of Centre that apply now
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    name: str
+    key_id: str
+    number: str | None
+    enrolled_at: float
+    revoked_at: float | None
+    last_heard_at: float | None

@@ -1,0 +1,1 @@
+"""The centre's database: its tables, its encryption and its transactions."""

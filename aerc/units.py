@@ -1,0 +1,124 @@
+"""Enrolled units: their keys and numbers, and who may be dialled."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from aedd.protection.keys import Key
+from aerc.errors import BadInput
+from aerc.model import Unit
+from aerc.settings import DiallingSettings
+from aerc.store.schema import units
+from aerc.store.vault import Vault
+
+MAX_NAME_CHARACTERS = 64
+_FULL_NUMBER = re.compile(r"[1-9][0-9]{6,14}")  # no public emergency number is this long
+_ACTIVE = units.c.revoked_at.is_(None)
+
+
+@dataclass(frozen=True, slots=True)
+class Enrolled:
+    id: int
+    name: str
+    number: str | None
+    key: Key
+
+
+def parse_number(text: str) -> str:
+    found = re.fullmatch(r"(?:\+|00)?([0-9]+)", re.sub(r"\(0\)|[\s().-]", "", text))
+    if not found or not _FULL_NUMBER.fullmatch(found[1]):
+        raise BadInput(f"{text[:24]!r} is not a full international number, like +447700900123")
+    return found[1]
+
+
+def number_to_call(
+    claimed: str | None, unit: Enrolled | None, dialling: DiallingSettings
+) -> tuple[str | None, bool]:
+    """The number, and whether the centre may dial it. An MSD's own claim is never enough."""
+    enrolled = unit.number if unit else None
+    if claimed and _FULL_NUMBER.fullmatch(claimed) and dialling.allows(claimed):
+        return claimed, True
+    return (enrolled, True) if enrolled else (claimed, False)
+
+
+def enrol(connection: Connection, vault: Vault, name: str, number: str | None, now: float) -> Key:
+    if not (0 < len(name) <= MAX_NAME_CHARACTERS and name.isprintable() and name == name.strip()):
+        raise BadInput(f"a unit's name has 1 to {MAX_NAME_CHARACTERS} printable characters")
+    name_tag = vault.tag("name", name)
+    if connection.scalar(sa.select(units.c.id).where(units.c.name_tag == name_tag, _ACTIVE)):
+        raise BadInput(f"{name!r} is already enrolled; revoke it first to give it a new key")
+    key = Key.generate()
+    while connection.scalar(sa.select(units.c.id).where(units.c.key_id == key.id)):
+        key = Key.generate()
+    content = {"name": name, "number": number, "secret": key.secret.hex()}
+    connection.execute(
+        units.insert().values(
+            key_id=key.id,
+            sealed=vault.seal(content, _place(key.id)),
+            name_tag=name_tag,
+            number_tag=vault.tag("number", number) if number else None,
+            enrolled_at=now,
+        )
+    )
+    return key
+
+
+def revoke(connection: Connection, vault: Vault, name: str, now: float) -> None:
+    named = units.c.name_tag == vault.tag("name", name)
+    if not connection.execute(units.update().where(named, _ACTIVE).values(revoked_at=now)).rowcount:
+        raise BadInput(f"no unit named {name[:MAX_NAME_CHARACTERS]!r} is enrolled")
+
+
+def listed(connection: Connection, vault: Vault) -> list[Unit]:
+    found = []
+    for row in connection.execute(sa.select(units)):
+        unit = _opened(vault, row)
+        times = (row.enrolled_at, row.revoked_at, row.last_heard_at)
+        found.append(Unit(unit.name, unit.key.id.hex(), unit.number, *times))
+    return sorted(found, key=lambda unit: (unit.revoked_at is not None, unit.name))
+
+
+def by_id(connection: Connection, vault: Vault, ids: Iterable[int | None]) -> dict[int, Enrolled]:
+    wanted = {each for each in ids if each is not None}
+    rows = connection.execute(sa.select(units).where(units.c.id.in_(wanted))) if wanted else ()
+    return {row.id: _opened(vault, row) for row in rows}
+
+
+def by_number(connection: Connection, vault: Vault, number: str) -> Enrolled | None:
+    query = sa.select(units).where(units.c.number_tag == vault.tag("number", number), _ACTIVE)
+    row = connection.execute(query.order_by(units.c.id.desc())).first()
+    return _opened(vault, row) if row else None
+
+
+def edition(connection: Connection) -> tuple[int, int]:
+    """Changes whenever a unit is enrolled or revoked."""
+    counts = connection.execute(sa.select(sa.func.count(), sa.func.count(units.c.revoked_at))).one()
+    return counts[0], counts[1]
+
+
+def active(connection: Connection, vault: Vault) -> dict[bytes, Enrolled]:
+    rows = connection.execute(sa.select(units).where(_ACTIVE))
+    return {row.key_id: _opened(vault, row) for row in rows}
+
+
+def record_heard(connection: Connection, heard_at: Mapping[int, float]) -> None:
+    connection.execute(
+        units.update()
+        .where(units.c.id == sa.bindparam("unit"))
+        .values(last_heard_at=sa.bindparam("at")),
+        [{"unit": unit, "at": at} for unit, at in heard_at.items()],
+    )
+
+
+def _opened(vault: Vault, row: Any) -> Enrolled:
+    content = vault.open(row.sealed, _place(row.key_id))
+    key = Key(row.key_id, bytes.fromhex(content["secret"]))
+    return Enrolled(row.id, content["name"], content["number"], key)
+
+
+def _place(key_id: bytes) -> bytes:
+    return b"unit " + key_id.hex().encode()
