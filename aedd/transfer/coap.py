@@ -1,0 +1,209 @@
+"""CoAP (RFC 7252), with OSCORE when there is a key.
+
+aiocoap makes, parses and protects the messages. Its client is not used: it looks names up before it
+sends, holds a request behind an unanswered one, cannot stop or pace its retransmissions, waits for
+ever after an empty ACK, and sends plaintext if an optional library is missing.
+"""
+
+import asyncio
+import contextlib
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from urllib.parse import unquote, urlsplit
+
+from aiocoap import Message, error
+from aiocoap.numbers import COAP_PORT
+from aiocoap.numbers.codes import Code
+from aiocoap.numbers.types import Type
+
+from aedd.msd.model import Format, Msd
+from aedd.protection.keys import Key
+from aedd.protection.oscore import NotAuthentic, Requester, SentRequest
+from aedd.transfer.addresses import AddressBook, is_address
+from aedd.transfer.bearer import REPLY_WINDOW_S, Encoding, Outcome, Reply
+from aedd.transfer.keyring import Keyring, NoUsableKey
+from aedd.transfer.udp import Link, Peer, Received, UdpLink
+
+CONTENT_FORMATS = {Format.Y4467: 60, Format.EN15722: 42}
+_TOKEN_BYTES = 8  # without a key, all that keeps a stranger from forging a 2.01
+_MAX_EXCHANGES = 1024
+_MAX_ECHOES = 2  # one outside the protection, one inside
+_MAX_ECHO_BYTES = 40  # RFC 9175 clause 2.2.1
+
+
+@dataclass(slots=True)
+class _Exchange:
+    msd: Msd | None
+    peer: Peer
+    replied: Callable[[Reply], None]
+    echo: bytes | None = None
+    outer_echo: bytes | None = None
+    echoes: int = 0
+    mid: int = 0
+    sent_s: float = 0.0
+    protection: SentRequest | None = None
+    acked: bool = False
+    challenged: bool = False
+    answered: bool = False
+
+
+class CoapRoute:
+    """Every attempt is a request of its own, so that no cached error can answer it."""
+
+    bearer = "coap"
+
+    def __init__(
+        self,
+        url: str,
+        encoding: Encoding,
+        book: AddressBook,
+        open_link: Callable[[Received], Link] = UdpLink,
+    ) -> None:
+        self.name = url
+        self._url, self._encoding, self._book = urlsplit(url), encoding, book
+        self._host, self._port = self._url.hostname or "", self._url.port or COAP_PORT
+        self._named = not is_address(self._host)
+        self._link = open_link(self._received)
+        self._now_s = asyncio.get_running_loop().time
+        self._exchanges: dict[bytes, _Exchange] = {}  # by token, oldest first
+        self._mid = secrets.randbits(16)
+        self._key: Key | None = None
+        self._requester: Requester | None = None
+        self._key_problem: str | None = None
+
+    def use_keys(self, keyring: Keyring) -> None:
+        try:
+            key, self._key_problem = keyring.key_for(self._host), None
+        except NoUsableKey as problem:
+            self._key_problem = str(problem)
+            return
+        if key != self._key:
+            self._key, self._requester = key, Requester(key) if key else None
+            self._exchanges.clear()
+            if self._requester:  # the cipher loads on first use, which must not be in a crash
+                self._requester.protect(Message(code=Code.GET))
+
+    def send(self, msd: Msd | None, attempt: int, replied: Callable[[Reply], None]) -> Reply | None:
+        if self._key_problem:
+            return Reply(Outcome.UNSENT, "no usable key")
+        cause = "its name is not resolved"
+        for address in self._book.candidates(self._host, attempt):
+            try:
+                self._transmit(_Exchange(msd, (address, self._port), replied))
+            except OSError as failure:
+                cause = failure.strerror or "cannot send"
+            else:
+                return None
+        return Reply(Outcome.UNSENT, cause)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _transmit(self, exchange: _Exchange) -> None:
+        request = self._request(exchange.msd)
+        request.opt.echo = exchange.echo
+        if self._requester:
+            exchange.protection = self._requester.protect(request)
+            request = exchange.protection.outer
+            request.opt.echo = exchange.outer_echo
+        self._mid = exchange.mid = (self._mid + 1) & 0xFFFF
+        request.mtype, request.mid = Type.CON, exchange.mid
+        request.token = secrets.token_bytes(_TOKEN_BYTES)
+        self._link.send(request.encode(), exchange.peer)
+        exchange.sent_s = self._now_s()
+        self._exchanges[request.token] = exchange
+        self._forget_old()
+
+    def _request(self, msd: Msd | None) -> Message:
+        request = Message(code=Code.POST if msd else Code.GET)
+        path = self._encoding.path(self._url.path, msd)
+        request.opt.uri_path = [unquote(part) for part in path.split("/")[1:]]
+        if self._url.query:
+            request.opt.uri_query = [unquote(part) for part in self._url.query.split("&")]
+        if self._named:
+            request.opt.uri_host = self._host
+        if msd:
+            request.opt.content_format = CONTENT_FORMATS[self._encoding.format]
+            request.payload = self._encoding.encode(msd, secret=self._requester is not None)
+        return request
+
+    def _forget_old(self) -> None:
+        oldest_s = self._now_s() - REPLY_WINDOW_S
+        for token, exchange in tuple(self._exchanges.items()):
+            if exchange.sent_s >= oldest_s and len(self._exchanges) <= _MAX_EXCHANGES:
+                break
+            del self._exchanges[token]
+
+    def _received(self, datagram: bytes, peer: Peer) -> None:
+        try:
+            message = Message.decode(datagram)
+        except (error.Error, ValueError, IndexError):
+            return
+        self._forget_old()
+        if message.code == Code.EMPTY:
+            self._empty(message, peer)
+        elif message.code.is_response() and (exchange := self._exchanges.get(message.token)):
+            if message.mtype == Type.CON:
+                ack = Message(code=Code.EMPTY)
+                ack.mtype, ack.mid = Type.ACK, message.mid
+                with contextlib.suppress(OSError):
+                    self._link.send(ack.encode(), peer)
+            if not exchange.answered:
+                self._response(exchange, message)
+
+    def _empty(self, message: Message, peer: Peer) -> None:
+        for exchange in tuple(self._exchanges.values()):
+            ours = exchange.mid == message.mid and exchange.peer[1] == peer[1]
+            if ours and not (exchange.acked or exchange.answered):
+                exchange.acked = True
+                if message.mtype == Type.ACK:
+                    exchange.replied(Reply(Outcome.PENDING))
+                elif message.mtype == Type.RST:
+                    exchange.replied(Reply(Outcome.FAILED, "it reset the request"))
+
+    def _response(self, exchange: _Exchange, response: Message) -> None:
+        if exchange.protection:
+            try:
+                response = exchange.protection.open_reply(response)
+            except NotAuthentic:
+                # The true reply may still come, so the exchange stays open.
+                if not self._echoed(exchange, response, outside=True):
+                    cause = f"it answered {response.code.dotted} without the key's protection"
+                    exchange.replied(Reply(Outcome.UNTRUSTED, cause))
+                return
+        exchange.answered = True
+        if not self._echoed(exchange, response, outside=False):
+            outcome = _outcome(response.code, Code.CREATED if exchange.msd else Code.CONTENT)
+            if outcome is Outcome.ACCEPTED:
+                self._book.answered(self._host, exchange.peer[0])
+            exchange.replied(Reply(outcome, f"it answered {response.code.dotted}"))
+
+    def _echoed(self, exchange: _Exchange, response: Message, outside: bool) -> bool:
+        """Answer a challenge (RFC 9175) at once, but never in an endless rally."""
+        echo = response.opt.echo
+        if response.code != Code.UNAUTHORIZED or not echo or len(echo) > _MAX_ECHO_BYTES:
+            return False
+        if exchange.echoes >= _MAX_ECHOES or (outside and exchange.challenged):
+            return False
+        exchange.challenged = True
+        again = replace(
+            exchange,
+            echo=exchange.echo if outside else echo,
+            outer_echo=echo if outside else exchange.outer_echo,
+            echoes=exchange.echoes + 1,
+            acked=False,
+            challenged=False,
+            answered=False,
+        )
+        with contextlib.suppress(OSError):
+            self._transmit(again)
+        return True
+
+
+def _outcome(code: Code, wanted: Code) -> Outcome:
+    if code == wanted:
+        return Outcome.ACCEPTED
+    if code == Code.BAD_REQUEST:
+        return Outcome.MALFORMED
+    return Outcome.FAILED if code.class_ == 5 else Outcome.REFUSED

@@ -1,0 +1,159 @@
+"""The MSD as hex over HTTP(S).
+
+One request and its status line are all there is to it, so asyncio's streams do. They can be given
+an address that is already known and be stopped at a deadline, and they need no other package.
+"""
+
+import asyncio
+import errno
+import re
+import ssl
+from collections.abc import Callable
+from http import HTTPStatus
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+
+from aedd import __version__
+from aedd.msd.model import Msd
+from aedd.protection.keys import Key
+from aedd.threads import in_thread
+from aedd.transfer.addresses import AddressBook
+from aedd.transfer.bearer import REPLY_WINDOW_S, Encoding, Outcome, Reply
+from aedd.transfer.keyring import Keyring, NoUsableKey
+
+_MAX_CONNECTIONS = 16
+_MAX_LINE_BYTES = 8192
+_STATUS_LINE = re.compile(rb"HTTP/1\.[01] ([1-5][0-9][0-9])[ \r\n]")
+_NO_LINK = (errno.ENETUNREACH, errno.ENETDOWN, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
+_TRY_AGAIN = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+
+
+class HttpRoute:
+    def __init__(
+        self, url: str, encoding: Encoding, book: AddressBook, ca_file: Path | None = None
+    ) -> None:
+        self._url, self._encoding, self._book = urlsplit(url), encoding, book
+        self.name, self.bearer = url.partition("?")[0], self._url.scheme
+        self._secret = self.bearer == "https"
+        self._host = self._url.hostname or ""
+        self._port = self._url.port or (443 if self._secret else 80)
+        self._ca_file = ca_file
+        self._tls: ssl.SSLContext | None = None
+        self._loading_tls = asyncio.Lock()
+        self._attempts: list[asyncio.Task[None]] = []
+        self._key: Key | None = None
+        self._key_usable = True
+
+    def use_keys(self, keyring: Keyring) -> None:
+        try:
+            self._key, self._key_usable = keyring.key_for(self._host), True
+        except NoUsableKey:
+            self._key, self._key_usable = None, False
+
+    def send(self, msd: Msd | None, attempt: int, replied: Callable[[Reply], None]) -> Reply | None:
+        if not (self._key_usable or self._secret):  # TLS protects even without a token
+            return Reply(Outcome.UNSENT, "no usable key")
+        if not (addresses := self._book.candidates(self._host, attempt)):
+            return Reply(Outcome.UNSENT, "its name is not resolved")
+        self._attempts = [task for task in self._attempts if not task.done()]
+        if len(self._attempts) >= _MAX_CONNECTIONS:
+            self._attempts.pop(0).cancel()
+        self._attempts.append(asyncio.create_task(self._attempt(msd, addresses, replied)))
+        return None
+
+    def close(self) -> None:
+        while self._attempts:
+            self._attempts.pop().cancel()
+
+    async def _attempt(
+        self, msd: Msd | None, addresses: list[str], replied: Callable[[Reply], None]
+    ) -> None:
+        try:
+            async with asyncio.timeout(REPLY_WINDOW_S):
+                await self._load_tls()
+                address, status = await self._ask(self._request(msd), addresses)
+        except TimeoutError:
+            return
+        except ssl.SSLCertVerificationError as error:
+            reply = Reply(Outcome.REFUSED, f"its certificate is refused: {error.verify_message}")
+        except ssl.SSLError as error:
+            reply = Reply(Outcome.FAILED, f"TLS failed: {error.reason}")
+        except OSError as error:
+            cause = f"no connection ({errno.errorcode.get(error.errno or 0, 'closed')})"
+            reply = Reply(Outcome.UNSENT if error.errno in _NO_LINK else Outcome.FAILED, cause)
+        except ValueError as error:
+            reply = Reply(Outcome.FAILED, str(error))
+        else:
+            reply = Reply(_outcome(status, probe=msd is None), f"it answered {status}")
+            if reply.outcome is Outcome.ACCEPTED:
+                self._book.answered(self._host, address)
+        replied(reply)
+
+    async def _load_tls(self) -> None:
+        async with self._loading_tls:
+            if self._secret and self._tls is None:
+                try:
+                    self._tls = await in_thread(
+                        lambda: ssl.create_default_context(cafile=self._ca_file), REPLY_WINDOW_S
+                    )
+                except OSError as error:
+                    raise ValueError("centre.ca_file cannot be read as certificates") from error
+
+    async def _ask(self, request: bytes, addresses: list[str]) -> tuple[str, int]:
+        address = addresses[0]
+        try:
+            reader, writer = await asyncio.open_connection(
+                address,
+                self._port,
+                ssl=self._tls,
+                server_hostname=self._host if self._secret else None,
+                limit=_MAX_LINE_BYTES,
+            )
+        except OSError:
+            if addresses[1:]:
+                return await self._ask(request, addresses[1:])
+            raise
+        try:
+            writer.write(request)
+            return address, await _read_status(reader)
+        finally:
+            writer.transport.abort()
+
+    def _request(self, msd: Msd | None) -> bytes:
+        path = self._encoding.path(self._url.path, msd)
+        target = quote("?".join(filter(None, (path, self._url.query))), safe="/?&=%:@+,;")
+        body = self._encoding.encode(msd, self._secret).hex().upper() if msd else ""
+        lines = [
+            f"{'POST' if msd else 'GET'} {target} HTTP/1.1",
+            f"Host: {self._url.netloc}",
+            f"User-Agent: aedd/{__version__}",
+            "Connection: close",
+        ]
+        if self._key:
+            lines.append(f"Authorization: Bearer {self._key.token}")
+        if msd:
+            lines += ["Content-Type: text/plain", f"Content-Length: {len(body)}"]
+        return "\r\n".join((*lines, "", body)).encode()
+
+
+async def _read_status(reader: asyncio.StreamReader) -> int:
+    while True:
+        if not (line := await reader.readline()):
+            raise ConnectionResetError
+        if not (found := _STATUS_LINE.match(line)):
+            raise ValueError("its answer is not HTTP")
+        if (status := int(found[1])) >= HTTPStatus.OK:
+            return status
+        while (await reader.readline()).strip():  # the headers of an interim response
+            pass
+
+
+def _outcome(status: int, probe: bool) -> Outcome:
+    # An answering point that takes only POST has shown that it is there.
+    probed = (HTTPStatus.OK, HTTPStatus.NO_CONTENT, HTTPStatus.METHOD_NOT_ALLOWED)
+    if status in (probed if probe else (HTTPStatus.CREATED,)):
+        return Outcome.ACCEPTED
+    if status == HTTPStatus.BAD_REQUEST:
+        return Outcome.MALFORMED
+    failed = status >= HTTPStatus.INTERNAL_SERVER_ERROR or status in _TRY_AGAIN
+    return Outcome.FAILED if failed else Outcome.REFUSED
