@@ -44,12 +44,17 @@ class _Poller:
     def _parked(self) -> bool:
         return self._vehicle.parked(self._unit.now_s())
 
+    @property
+    def _resting(self) -> bool:
+        """Backup energy is not for a new search, though a car that answers is still followed."""
+        return self._parked or bool(self._vehicle.on_backup.value)
+
     async def run(self) -> None:
         while True:
             self._unit.alive("obd")
             try:
                 await self._rest_adapter()  # cheap: no worker starts for an adapter that is gone
-                await (self._stay_parked() if self._parked else self._follow_car())
+                await (self._stay_off_bus() if self._resting else self._follow_car())
             except OSError as error:
                 self._report_adapter(error)
                 await self._back_off()
@@ -58,24 +63,25 @@ class _Poller:
         with await open_port(self._unit, "obd", self._settings.port, self._settings.baud) as port:
             self._note_voltage(await rest(port))
 
-    async def _stay_parked(self) -> None:
-        self._unit.health.ok(Check.OBD, "parked, so the car is not asked")
+    async def _stay_off_bus(self) -> None:
+        cause = "parked" if self._parked else "on backup power"
+        self._unit.health.ok(Check.OBD, f"{cause}, so the car is not asked")
         self._failures = 0
         for _ in range(_PARKED_LOOKS_PER_VOLTAGE):
-            if self._parked:
+            if self._resting:
                 await pause(self._unit, "obd", _PARKED_LOOK_S)
 
     async def _follow_car(self) -> None:
-        """Returns when the car is parked, and the worker has gone."""
+        """Returns when it is time to rest, and the worker has gone."""
         unit, settings = self._unit, self._settings
         if Check.OBD not in unit.health.findings:
             unit.health.ok(Check.OBD, "the adapter answers; looking for the car")
         async with open_link(settings.port, settings.baud, lambda: unit.alive("obd")) as link:
             car = Car(link)
-            while not self._parked:
+            while not self._resting:
                 if signature := await car.connect():
                     await self._poll(car, signature)
-                if not self._parked:
+                if not self._resting:
                     advice = "Normal with the ignition off. If it is on, the car may lack OBD-II."
                     unit.health.warning(Check.OBD, "the car does not answer", advice)
                     self._note_voltage(await car.battery_v())
@@ -148,9 +154,9 @@ class _Poller:
             health.fault(Check.OBD, str(error), _ADAPTER_ADVICE)
         elif not isinstance(error, TimeoutError):
             health.fault(Check.OBD, *explain_port_error("adapter", "obd", error))
-        elif self._parked and Check.OBD not in health.faults():
+        elif self._resting and Check.OBD not in health.faults():
             advice = "Many adapters sleep with the car. Look again while driving."
-            health.warning(Check.OBD, "parked, and the adapter does not answer", advice)
+            health.warning(Check.OBD, "the adapter is asleep or silent", advice)
         else:
             health.fault(Check.OBD, "the adapter does not answer", _ADAPTER_ADVICE)
 
