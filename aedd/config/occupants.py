@@ -12,6 +12,7 @@ MAX_PEOPLE = 9
 MAX_DEVICES_EACH = 4
 MAX_ALLERGIES_BYTES = 60
 _OLDEST_YEARS = 125
+_BLOOD_GROUP = re.compile(r"(AB|A|B|O|0)(?:(\+|\+VE|POS|POSITIVE)|([-−–](?:VE)?|NEG|NEGATIVE))?")
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,7 @@ def _private_text(value: object) -> str:
 
 def _blood_group(value: object) -> str:
     typed = re.sub(r"\s|RHD?", "", _private_text(value).upper())
-    found = re.fullmatch(
-        r"(AB|A|B|O|0)(?:(\+|\+VE|POS|POSITIVE)|([-−–](?:VE)?|NEG|NEGATIVE))?", typed
-    )
+    found = _BLOOD_GROUP.fullmatch(typed)
     if not found:
         raise ValueError('must be A, B, AB or O, with + or - if known, as "AB+"')
     return found[1].replace("0", "O") + ("+" if found[2] else "-" if found[3] else "")

@@ -20,6 +20,7 @@ class _Track:
     first_at_m: float
     last_at_m: float
     heard: int = 0
+    heard_at_address: int = 0
     missed: int = 0
 
     @property
@@ -60,13 +61,18 @@ class Companions:
         tracks = self._unknown
         # After a change in mid-scan, the new address has been heard once already.
         new = [one for key, one in heard.items() if key not in tracks or tracks[key].heard == 1]
-        for address in [key for key, track in tracks.items() if track.aboard and key not in heard]:
-            old = tracks[address].latest
+        for address in sorted(tracks.keys() - heard.keys()):
+            track = tracks[address]
+            # An address lasts minutes. Without this, passers-by could hand on a seat for ever.
+            if not track.aboard or track.missed or track.heard_at_address < UNKNOWN_AFTER_SCANS:
+                continue
+            old = track.latest
             alike = [
                 (abs(one.rssi_dbm - old.rssi_dbm), one) for one in new if one.maker == old.maker
             ]
             if alike and (closest := min(alike))[0] <= _SAME_SEAT_DB:
                 new.remove(closest[1])
+                track.heard_at_address = 0
                 tracks[closest[1].address] = tracks.pop(address)
 
 
@@ -79,3 +85,4 @@ def _update(tracks: dict[str, _Track], heard: Mapping[str, Sighting], odometer_m
         track = tracks.setdefault(key, _Track(one, odometer_m, odometer_m))
         track.latest, track.last_at_m, track.missed = one, odometer_m, 0
         track.heard += 1
+        track.heard_at_address += 1
