@@ -1,32 +1,17 @@
 """A SIM7600 or EC25/EG25 on its AT port, with the network behind it and its reported faults."""
 
-import re
-import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 from drivers.emulated import sms
+from drivers.emulated.at_device import AtDevice, Failure, Handlers, Later, MakePort, in_a_timer
 from drivers.emulated.pty import EmulatedPort
 
 ACTIVE, DIALLING, ALERTING, RINGING, WAITING, ENDED = 0, 2, 3, 4, 5, 6
 STORE_SIZE = 20
 _RING_EVERY_S = 3.0
-
-
-class _Port(Protocol):
-    path: str
-
-    def plug(self) -> None: ...
-    def unplug(self) -> None: ...
-    def write(self, data: bytes) -> None: ...
-
-
-class _Failure(Exception):
-    """Its text is the command's final result."""
 
 
 @dataclass
@@ -37,13 +22,7 @@ class EmulatedCall:
     number: str | None
 
 
-def _in_a_timer(delay_s: float, call: Callable[[], None]) -> None:
-    timer = threading.Timer(delay_s, call)
-    timer.daemon = True
-    timer.start()
-
-
-class EmulatedModem:
+class EmulatedModem(AtDevice):
     """Drive it with the public methods, from any thread. Attributes may be set at any time.
 
     `port` and `later` are for a virtual clock; by default it is a pty at `link`, in real time.
@@ -55,8 +34,8 @@ class EmulatedModem:
         model: str = "SIM7600",
         own_number: str | None = "447700900456",
         *,
-        port: Callable[[Path, Callable[[bytes], None]], _Port] = EmulatedPort,
-        later: Callable[[float, Callable[[], None]], object] = _in_a_timer,
+        port: MakePort = EmulatedPort,
+        later: Later = in_a_timer,
     ) -> None:
         self.model, self.own_number = model, own_number
         self.sim = "READY"  # or SIM PIN, SIM PUK, absent, busy
@@ -66,14 +45,10 @@ class EmulatedModem:
         self.utc: Callable[[], float] | None = time.time  # None: the network tells no time
         self.zone_quarters = 4
         self.boot_s = 20.0
-        # Faults.
-        self.silent = False  # only a reset gets through
+        # Faults, beside `silent`, `refusals` and `delays_s`.
         self.notices_lost = False
-        self.refusals: dict[str, str] = {}  # a command's start, and its result
-        self.delays_s: dict[str, float] = {}  # a command's start, and how long it holds the port
         self.usb_audio_once = False
         # What it has seen.
-        self.commands: deque[str] = deque(maxlen=10_000)
         self.calls: list[EmulatedCall] = []
         self.dialled: list[str] = []
         self.tones: list[str] = []
@@ -83,15 +58,8 @@ class EmulatedModem:
         self.stores: dict[str, dict[int, str]] = {"SM": {}, "ME": {}}
         self.resets = 0
         self._simcom = model == "SIM7600"
-        self._lock = threading.RLock()
-        self._timer = later
-        self._running: object = None
-        self._forget_settings()
-        self._handlers = self._common() | (
-            self._of_simcom() if self._simcom else self._of_quectel()
-        )
-        self.port = port(link, self._received)
-        self.path = self.port.path
+        dialect = self._of_simcom() if self._simcom else self._of_quectel()
+        super().__init__(link, self._common() | dialect, port, later)
 
     @property
     def in_call(self) -> bool:
@@ -150,95 +118,18 @@ class EmulatedModem:
 
         with self._lock:
             self.resets += 1
-            self.silent, self.calls, self._running = False, [], None
+            self.silent, self.calls = False, []
             self._forget_settings()
             if not keep_port:
                 self.port.unplug()
             self._later(self.boot_s, booted)
 
     def _forget_settings(self) -> None:
-        self._settings = {"E": "1", "S0": "0", "+CFUN": "1", "+CMGF": "1", "+CGATT": "1"}
-        self._input, self._store = b"", "SM"
-        self._pdu_octets: int | None = None
-        self._audio_starts = 0
+        super()._forget_settings()
+        self._store, self._audio_starts = "SM", 0
         self.gnss_on = self.usb_audio = False
 
-    def _later(self, delay_s: float, call: Callable[[], None]) -> None:
-        def locked() -> None:
-            with self._lock:
-                call()
-
-        self._timer(delay_s, locked)
-
-    def _say(self, *lines: str) -> None:
-        if not self.silent:
-            self.port.write(("\r\n" + "\r\n".join(lines) + "\r\n").encode())
-
-    def _received(self, data: bytes) -> None:
-        with self._lock:
-            if self._running:  # it takes no command meanwhile; any character aborts a dial
-                if self._running == "ATD":
-                    self._running = None
-                    self._say("NO CARRIER")
-                return
-            if self._settings["E"] == "1" and not self.silent:
-                self.port.write(data)
-            self._input = (self._input + data)[-1024:]
-            while found := re.search(rb"[\x1a\x1b]" if self._pdu_octets else rb"\r", self._input):
-                text = self._input[: found.start()].decode("latin-1")
-                self._input = self._input[found.end() :]
-                if self._pdu_octets:
-                    self._end_pdu(text, sent=found[0] == b"\x1a")
-                elif "AT" in text:
-                    self._begin(text[text.index("AT") :])
-
-    def _begin(self, command: str) -> None:
-        self.commands.append(command)
-        if self.silent and command != "AT+CFUN=1,1":
-            return
-        if (found := re.fullmatch(r"AT\+CMGS=([1-9]\d*)", command)) and self._in_pdu_mode():
-            self._pdu_octets = int(found[1])
-            self.port.write(b"\r\n> ")
-        else:
-            self._run(command, lambda: self._execute(command))
-
-    def _end_pdu(self, pdu: str, sent: bool) -> None:
-        octets, self._pdu_octets = self._pdu_octets, None
-        if sent:
-            self._run("AT+CMGS", lambda: self._submit(pdu, octets))
-        else:
-            self._say("OK")
-
-    def _run(self, command: str, execute: Callable[[], list[str] | None]) -> None:
-        def finish() -> None:
-            try:
-                for start, result in self.refusals.items():
-                    if command.startswith(start):
-                        raise _Failure(result)
-                self._say(*execute() or (), "", "OK")
-            except _Failure as failure:
-                terse = " ERROR" in str(failure) and self._settings.get("+CMEE") != "1"
-                self._say("ERROR" if terse else str(failure))
-
-        def finish_unless_aborted() -> None:
-            if self._running is running:
-                self._running = None
-                finish()
-
-        delay_s = next((s for start, s in self.delays_s.items() if command.startswith(start)), 0)
-        if delay_s:
-            running = self._running = command[:3]
-            self._later(delay_s, finish_unless_aborted)
-        else:
-            finish()
-
-    def _execute(self, command: str) -> list[str] | None:
-        for pattern, handler in self._handlers.items():
-            if found := re.fullmatch(pattern, command[2:]):
-                return handler(*found.groups())
-        raise _Failure("ERROR")
-
-    def _common(self) -> dict[str, Callable[..., list[str] | None]]:
+    def _common(self) -> Handlers:
         return {
             r"": lambda: None,
             r"(E)([01])": self._set,
@@ -254,7 +145,7 @@ class EmulatedModem:
             ],
             r"\+CSQ": lambda: [f"+CSQ: {self.rssi if self._served() else 99},99"],
             r"\+CNUM": lambda: [f'+CNUM: ,"+{self.own_number}",145'] if self.own_number else None,
-            r"(\+CNMI)=([\d,]+)": lambda name, value: self._need_sim() or self._set(name, value),
+            r"(\+CNMI)=([\d,]+)": self._set_with_sim,
             r'\+CPMS="(SM|ME)"': self._choose_store,
             r"\+CMGL=4": self._list_messages,
             r"\+CMGD=(\d+)": self._delete_message,
@@ -267,7 +158,7 @@ class EmulatedModem:
             r'\+VTS="?([0-9*#])"?': self._tone,
         }
 
-    def _of_simcom(self) -> dict[str, Callable[..., list[str] | None]]:
+    def _of_simcom(self) -> Handlers:
         lte = "LTE,Online,234-15,0x1A2B,27447297,203,EUTRAN-BAND3,1650,5,5,-94,-860,-550,16"
         return {
             r"(\+(?:CATR|CLCC|CSDVC))=(\d)": self._set,
@@ -280,7 +171,7 @@ class EmulatedModem:
             r"\+CRESET": lambda: self._later(0.05, self.restart),
         }
 
-    def _of_quectel(self) -> dict[str, Callable[..., list[str] | None]]:
+    def _of_quectel(self) -> Handlers:
         lte = '"NOCONN","LTE","FDD",234,15,1A2D001,203,1650,3,5,5,1A2B,-86,-9,-55,16,40'
         searching = '"SEARCH"'
         return {
@@ -294,8 +185,9 @@ class EmulatedModem:
             r"\+QPCMV=(0|1,2)": lambda mode: self._switch_usb_audio(mode != "0"),
         }
 
-    def _set(self, name: str, value: str) -> None:
-        self._settings[name] = value
+    def _set_with_sim(self, name: str, value: str) -> None:
+        self._need_sim()
+        self._set(name, value)
 
     def _set_radio(self, name: str, value: str) -> None:
         self._settings |= {name: value, "+CGATT": "1"}
@@ -305,7 +197,7 @@ class EmulatedModem:
     def _need_sim(self) -> None:
         if self.sim != "READY":
             code = {"absent": 10, "SIM PIN": 11, "SIM PUK": 12, "busy": 14}[self.sim]
-            raise _Failure(f"+CME ERROR: {code}")
+            raise Failure(f"+CME ERROR: {code}")
 
     def _pin(self) -> list[str]:
         if not self.sim.startswith("SIM "):
@@ -338,27 +230,24 @@ class EmulatedModem:
 
     def _start_gnss(self) -> None:
         if self.gnss_on:
-            raise _Failure("ERROR" if self._simcom else "+CME ERROR: 504")
+            raise Failure("ERROR" if self._simcom else "+CME ERROR: 504")
         self.gnss_on = True
 
     def _switch_usb_audio(self, on: bool) -> None:
         spent = self.usb_audio_once and self._audio_starts
         if on and (spent or (self._simcom and not self.in_call)):
-            raise _Failure("ERROR")
+            raise Failure("ERROR")
         self._audio_starts += on
         self.usb_audio = on
 
-    def _in_pdu_mode(self) -> bool:
-        return self._settings["+CMGF"] == "0"
-
     def _submit(self, pdu: str, octets: int | None) -> list[str]:
         if not self._served():
-            raise _Failure("+CMS ERROR: 331")
+            raise Failure("+CMS ERROR: 331")
         if not (message := sms.read_submit(pdu, octets)):
-            raise _Failure("+CMS ERROR: 304")
+            raise Failure("+CMS ERROR: 304")
         self.sent_pdus.append(pdu)
         self.sent_sms.append(message)
-        self._later(0, lambda: self.on_sms(*message))
+        self._timer(0, lambda: self.on_sms(*message))  # outside the lock, so it may block
         return [f"+CMGS: {len(self.sent_sms) % 256}"]
 
     def _choose_store(self, store: str) -> list[str]:
@@ -368,7 +257,7 @@ class EmulatedModem:
 
     def _list_messages(self) -> list[str]:
         if not self._in_pdu_mode():
-            raise _Failure("+CMS ERROR: 302")
+            raise Failure("+CMS ERROR: 302")
         return [
             f"+CMGL: {index},0,,{len(pdu) // 2 - 8}\r\n{pdu}"
             for index, pdu in self.stores[self._store].items()
@@ -378,6 +267,7 @@ class EmulatedModem:
         self.stores[self._store].pop(int(index), None)
 
     def _list_calls(self) -> list[str]:
+        self._need_sim()
         bearers = ['+CLCC: 7,1,0,1,0,"",128'] if self.lte and not self._simcom else []
         return bearers + [self._row(call) for call in self.calls]
 
@@ -418,16 +308,16 @@ class EmulatedModem:
     def _dial(self, number: str) -> None:
         self.dialled.append(number)
         if self.calls or self._stat("+CREG") not in (1, 5):
-            raise _Failure("NO CARRIER")
+            raise Failure("NO CARRIER")
         call = self._add_call(False, DIALLING, number)
         self._later(2, lambda: self._move(call, ALERTING) if call.state == DIALLING else None)
 
     def _answer(self) -> None:
         if not self.calls or self.calls[0].state != RINGING:
-            raise _Failure("NO CARRIER")
+            raise Failure("NO CARRIER")
         self._move(self.calls[0], ACTIVE)
 
     def _tone(self, digit: str) -> None:
         if not self.in_call:
-            raise _Failure("+CME ERROR: 3")
+            raise Failure("+CME ERROR: 3")
         self.tones.append(digit)

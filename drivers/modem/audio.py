@@ -8,7 +8,7 @@ from contextlib import AbstractAsyncContextManager
 from subprocess import DEVNULL, PIPE
 
 STALL_S = 3.0
-_RETRY_S = 1.0
+RETRY_S = 1.0
 _FORMAT = ("--quiet", "--file-type=raw", "--format=S16_LE", "--rate=8000", "--channels=1")
 _BUFFERING = ("--period-time=20000", "--buffer-time=160000")
 _FRAME_BYTES = 320  # 20 ms
@@ -38,7 +38,7 @@ async def carry(source: Source, sink: Sink, failed: Callable[[OSError], None]) -
                     samples = samples[whole:]
         except OSError as error:
             failed(error)
-        await asyncio.sleep(_RETRY_S)
+        await asyncio.sleep(RETRY_S)
 
 
 @contextlib.asynccontextmanager

@@ -84,7 +84,8 @@ class Channel:
 
     async def shout(self, command: str) -> None:
         """A last try at a modem that may not be listening. Nothing waits for a reply."""
-        await self._port.write(_DROP_PDU + b"\r" + (command and f"{command}\r").encode(), 0.2)
+        with contextlib.suppress(OSError):
+            await self._port.write(_DROP_PDU + b"\r" + (command and f"{command}\r").encode(), 0.2)
 
     async def ask(
         self, command: str, timeout_s: float = COMMAND_S, *, pdu: str = "", abortable: bool = False

@@ -52,7 +52,7 @@ class Framer:
         # One byte over the limit marks a line as too long, however much more of it comes.
         self._partial = partial[: MAX_LINE_BYTES + 1]
         events = [self._sort(raw) for raw in whole if len(raw) <= MAX_LINE_BYTES]
-        if self._prompt_due and self._partial == b"> ":  # no line end follows the prompt
+        if self._prompt_due and self._partial.strip() == b">":  # no line end follows the prompt
             self._partial = b""
             events.append(self._sort(b"> "))
         return [event for event in events if event]

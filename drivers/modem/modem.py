@@ -46,6 +46,7 @@ class Modem:
     def __init__(self, channel: Channel, model: str, dialect: Dialect) -> None:
         self.channel, self.model, self.dialect = channel, model, dialect
         self._ask, self._attempt = channel.ask, channel.attempt
+        self._usb_audio_on = False
 
     @classmethod
     async def identify(cls, channel: Channel) -> Self:
@@ -150,14 +151,25 @@ class Modem:
     async def use_codec(self) -> None:
         await self._attempt(self.dialect.codec_audio)
 
+    async def prepare_usb_audio(self) -> None:
+        """Before a call. A Quectel's sound card is switched on now, a SIMCom's port only later."""
+        await self.stop_usb_audio()
+        if self.dialect.sound_card:
+            self._usb_audio_on = await self._attempt(self.dialect.usb_audio_on) is not None
+
     async def start_usb_audio(self) -> None:
-        await self._ask(self.dialect.usb_audio_on)
+        """Once the call is connected."""
+        if not self._usb_audio_on:
+            await self._ask(self.dialect.usb_audio_on)
 
     async def stop_usb_audio(self) -> None:
+        self._usb_audio_on = False
         await self._attempt(self.dialect.usb_audio_off)
 
-    async def reattach(self) -> None:
+    async def detach(self) -> None:
         await self._ask("AT+CGATT=0", _ATTACH_S, abortable=True)
+
+    async def attach(self) -> None:
         await self._ask("AT+CGATT=1", _ATTACH_S, abortable=True)
 
     async def restart_radio(self) -> None:

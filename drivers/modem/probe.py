@@ -7,6 +7,8 @@ from drivers.modem.channel import BAUD, Channel
 from drivers.modem.modem import Modem, Unsupported
 from drivers.serial_port import SerialPort
 
+_ANSWER_S = 3.0
+
 
 class Found(NamedTuple):
     model: str
@@ -14,9 +16,10 @@ class Found(NamedTuple):
 
 
 def probe(path: str) -> Found | None:
-    """None if no supported modem answers within about 5 s. It blocks, and changes no setting.
+    """None if no supported modem answers within 3 s. It changes no setting.
 
-    Raises OSError if the port cannot be opened, as while the service holds it.
+    It blocks, so keep it off an event loop. Raises OSError if the port cannot be opened,
+    as while the service holds it.
     """
     with SerialPort(path, BAUD) as port:
         return asyncio.run(_ask(Channel(port, lambda _: None)))
@@ -25,7 +28,8 @@ def probe(path: str) -> Found | None:
 async def _ask(channel: Channel) -> Found | None:
     listener = asyncio.create_task(channel.listen())
     try:
-        modem = await Modem.identify(channel)
+        async with asyncio.timeout(_ANSWER_S):
+            modem = await Modem.identify(channel)
         return Found(modem.model, await modem.own_number())
     except (TimeoutError, Unsupported):
         return None

@@ -2,17 +2,33 @@
 
 import asyncio
 import contextlib
+import functools
 from dataclasses import replace
 from unittest import mock
+
+import pytest
 
 from aedd.config.centre import CentreSettings
 from aedd.config.modem import ModemSettings
 from aedd.service import modem as task
 from drivers.emulated.modem import EmulatedModem
 from tests.support.unit import make_unit
+from tests.support.virtual_clock import run_virtual
 
 CENTRE = "447700900123"
 NOON_UTC = 1_780_315_200  # 2026-06-01
+
+both_dialects = pytest.mark.parametrize("model", ["SIM7600", "EC25"])
+
+
+def virtual(test):
+    """Run an async test on the virtual clock."""
+
+    @functools.wraps(test)
+    def run(*args, **kwargs):
+        run_virtual(test(*args, **kwargs))
+
+    return run
 
 
 class MemoryPort:
@@ -76,14 +92,15 @@ async def _at_once(call, timeout_s):
 
 @contextlib.asynccontextmanager
 async def running(folder, modem, settings=None, centre=None, prepare=None, **tables):
-    """The unit, a second after its modem task began. `unit.seen` lists its events."""
+    """The unit, a second after its modem task began. It lists events in `seen`, SMS in `inbox`."""
     unit = make_unit(
         folder,
         modem=ModemSettings(enabled=True, port=modem.path, **settings or {}),
         centre=replace(CentreSettings(), **centre or {}),
         **tables,
     )
-    unit.seen = []
+    unit.seen, unit.inbox = [], []
+    unit.sms.received = lambda *sms: unit.inbox.append(sms)
     unit.events.listen(unit.seen.append)
     if prepare:
         prepare(unit)
@@ -97,6 +114,14 @@ async def running(folder, modem, settings=None, centre=None, prepare=None, **tab
             running_task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await running_task
+
+
+def level(unit, check):
+    return unit.health.findings[check].level
+
+
+def steps(unit):
+    return [event.fields["step"] for event in unit.seen if event.name == "modem_recovery"]
 
 
 def acknowledge(unit):

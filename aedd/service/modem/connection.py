@@ -22,6 +22,7 @@ _MOVING_POLL_S = 60.0
 _PARKED_POLL_S = 240.0  # the serving cell must stay fresh enough for an MSD
 _SETTLING_S = 60.0
 _CLOCK_EVERY_S = 3600.0
+_OTHER_BEARERS_TURN_S = 120.0  # for SMS and a call, before a step takes the network away
 _STARTED = ("RDY", "SMS DONE", "PB DONE", "+QIND: SMS DONE", "+QIND: PB DONE")
 _NETWORK_NEWS = ("+CREG:", "+CGREG:", "+CEREG:", "+CPIN:", "+QUSIM:", "+SIMCARD:", "POWERED DOWN")
 _SMS_NEWS = ("+CMTI:", "+SMS FULL", '+QIND: "smsfull"')
@@ -32,11 +33,15 @@ class Restarting(Exception):
     """We have reset the modem, so this connection is over."""
 
 
+def undelivered(unit: Unit) -> bool:
+    return unit.desk.state.value in (State.SENDING, State.CANCELLING)
+
+
 def data_in_use(unit: Unit) -> bool:
     """Whether an emergency is undelivered, on a data link that is not known to be dead."""
     vehicle = unit.vehicle
     return (
-        unit.desk.state.value in (State.SENDING, State.CANCELLING)
+        undelivered(unit)
         and vehicle.data_link.value is not False
         and vehicle.centre_reachable.value is not False
     )
@@ -48,8 +53,8 @@ class Connection:
         self._settings = unit.config.modem
         self._messages = Messages(unit, modem, lambda: voice.answering)
         self._pause = Pause()
-        self._configured = self._number_read = False
-        self._data_since_s = math.inf
+        self._configured = self._number_read = self._awaiting_sim = self._detached = False
+        self._data_since_s = self._registered_since_s = math.inf
         self._clock_due_s = -math.inf
         self._settled_s = unit.now_s() + _SETTLING_S
 
@@ -70,6 +75,7 @@ class Connection:
             stack.callback(unit.desk.state.watch(self._pause.cut_short))
             stack.callback(unit.desk.state.watch(self._messages.inbox_pause.cut_short))
             stack.callback(unit.vehicle.centre_reachable.watch(self._pause.cut_short))
+            stack.callback(unit.vehicle.in_call.watch(self._pause.cut_short))
             stack.callback(self._messages.close)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._messages.keep_sending())
@@ -85,28 +91,40 @@ class Connection:
 
     def _poll_s(self, status: Status) -> float:
         unit, now_s = self._unit, self._unit.now_s()
-        settling = now_s < self._settled_s and not (self._configured and status.data)
-        if settling or unit.desk.state.value in (State.SENDING, State.CANCELLING):
+        complete = (
+            self._configured and status.data and (self._number_read or not self._settings.voice)
+        )
+        if (self._settling() and not complete) or undelivered(unit):
             return _URGENT_POLL_S
         return _PARKED_POLL_S if unit.vehicle.parked(now_s) else _MOVING_POLL_S
+
+    async def _configure(self) -> None:
+        """Seldom: some of these settings go to the modem's flash."""
+        self._configured, self._number_read = True, False  # a notice may undo it meanwhile
+        if not await self._modem.configure(self._settings.gnss) and self._settling():
+            self._configured = False
+        if self._settings.voice and self._settings.audio == "codec":
+            await self._modem.use_codec()
+        self._messages.inbox_pause.cut_short()
+
+    def _settling(self) -> bool:
+        return self._unit.now_s() < self._settled_s
 
     async def _look(self) -> Status:
         unit, modem = self._unit, self._modem
         if not self._configured:
-            self._configured, self._number_read = True, False  # a notice may undo it meanwhile
-            if not await modem.configure(self._settings.gnss):
-                self._configured = False
-            if self._settings.voice and self._settings.audio == "codec":
-                await modem.use_codec()
-            self._messages.inbox_pause.cut_short()
+            await self._configure()
         status = await modem.status()
-        self._publish(status)
         if status.sim is not Sim.READY:
-            self._configured = False
-        elif self._settings.voice and not self._number_read:
+            self._awaiting_sim = True
+        elif self._awaiting_sim:
+            self._awaiting_sim, self._settled_s = False, unit.now_s() + _SETTLING_S
+            await self._configure()
+        self._publish(status)
+        if status.sim is Sim.READY and self._settings.voice and not self._number_read:
             number = await modem.own_number()
             # The SIM's phone book loads late.
-            self._number_read = number is not None or unit.now_s() >= self._settled_s
+            self._number_read = number is not None or not self._settling()
             if number:
                 unit.vehicle.own_number.set(number, "modem", unit.now_s())
             elif self._number_read:
@@ -129,6 +147,9 @@ class Connection:
             vehicle.signal_dbm.set(status.signal_dbm, "modem", now_s)
         unit.sms.send = self._messages.send if status.registered else None
         self._data_since_s = min(self._data_since_s, now_s) if status.data else math.inf
+        self._registered_since_s = (
+            min(self._registered_since_s, now_s) if status.registered else math.inf
+        )
         vehicle.data_link.set(status.data, "modem", now_s)
         stuck = status.sim is Sim.READY and self._messages.store_stuck
         unit.health.report(Check.SIM, findings.STORE_STUCK if stuck else findings.sim(status))
@@ -143,6 +164,11 @@ class Connection:
         recovery.no_network.observe(None if locked else not status.data, now_s)
         recovery.dead_link.observe(self._link_dead(), now_s)
         recovery.dead_audio.observe(self._voice.audio_needs_reset, now_s)
+        if self._detached:  # an SMS, or the network, cut the last attach short
+            self._detached = False
+            if not status.data and not unit.vehicle.in_call.value:
+                with contextlib.suppress(Refused):
+                    await modem.attach()
         if not recovery.due(now_s):
             return
         with contextlib.suppress(Refused):
@@ -159,31 +185,33 @@ class Connection:
         return not reading.value
 
     def _stakes(self, status: Status, in_call: bool) -> Stakes:
-        unit = self._unit
-        reachable = status.registered and self._voice.hour.call_awaited
-        sms_in_use = (
-            reachable
-            and unit.desk.state.value in (State.SENDING, State.CANCELLING)
-            and unit.config.centre.sms_number is not None
-            and not self._messages.last_refused
-        )
+        unit, state = self._unit, self._unit.desk.state.reading
+        assert state
+        turn_ends_s = max(state.at_s, self._registered_since_s) + _OTHER_BEARERS_TURN_S
+        others_in_use = undelivered(unit) and status.registered and unit.now_s() < turn_ends_s
+        # A centre that has heard nothing will not call, so then the link comes first.
+        awaited = state.value is not State.SENDING and self._voice.hour.call_awaited
         return Stakes(
             in_call=in_call,
             sms_going_out=self._messages.going_out,
             on_backup=bool(unit.vehicle.on_backup.value),
-            call_back_possible=reachable and self._settings.voice,
-            bearer_in_use=sms_in_use or data_in_use(unit),
+            bearer_in_use=others_in_use or data_in_use(unit),
+            call_back_awaited=awaited and status.registered and self._settings.voice,
         )
 
     async def _take(self, step: Step) -> None:
         unit = self._unit
         unit.events.emit("modem_recovery", step=step)
         unit.vehicle.data_link.set(False, "modem", unit.now_s())
-        self._data_since_s, self._configured = math.inf, False
+        self._data_since_s = self._registered_since_s = math.inf
+        self._configured = False
         self._settled_s = unit.now_s() + _SETTLING_S
         self._pause.cut_short()
         if step is Step.REATTACH:
-            await self._modem.reattach()
+            self._detached = True
+            await self._modem.detach()
+            await self._modem.attach()
+            self._detached = False
         elif step is Step.RESTART_RADIO:
             await self._modem.restart_radio()
         else:

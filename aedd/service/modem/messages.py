@@ -23,7 +23,7 @@ class Messages:
         self._queued = asyncio.Event()
         self._closed = False
         self.inbox_pause = Pause()
-        self.last_refused = self.store_stuck = False
+        self.store_stuck = False
 
     @property
     def going_out(self) -> bool:
@@ -65,19 +65,18 @@ class Messages:
         try:
             await self._modem.send_sms(submit, self._answering())
         except Refused as refusal:
-            self.last_refused = True
             if not sent.done():
                 sent.set_exception(refusal)
         else:
-            self.last_refused = False
             if not sent.done():
                 sent.set_result(None)
 
     async def keep_receiving(self) -> None:
         """It polls as well, because a notice can go to another port."""
         while True:
-            emptied = [await self._modem.empty_store(store, self._received) for store in STORES]
-            self.store_stuck = not all(emptied)
+            if self._unit.sms.received:  # else the centre's answer would be deleted unread
+                emptied = [await self._modem.empty_store(each, self._received) for each in STORES]
+                self.store_stuck = not all(emptied)
             state = self._unit.desk.state.value
             awaiting = state in (State.SENDING, State.CANCELLING, State.TESTING)
             await self.inbox_pause.wait(_AWAITING_ANSWER_POLL_S if awaiting else _IDLE_POLL_S)

@@ -46,8 +46,11 @@ class CallPolicy:
     def unacknowledged(self, since_s: float | None) -> None:
         """Since when an emergency has waited for the centre's word; None if none does."""
         if since_s != self._emergency_since_s:
-            self._emergency_since_s, self._redial_at_s = since_s, -math.inf
-            self._dials = self._answered_dials = 0
+            self._emergency_since_s = since_s
+            self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self._redial_at_s, self._dials, self._answered_dials = -math.inf, 0, 0
 
     def decide(
         self, calls: Sequence[Call], now_s: float, answering: bool, may_dial_from_s: float | None

@@ -20,12 +20,8 @@ class Stakes:
     in_call: bool
     sms_going_out: bool
     on_backup: bool
-    call_back_possible: bool  # one is awaited, and could get through
-    bearer_in_use: bool  # an emergency is undelivered, and data or SMS may yet carry it
-
-    @property
-    def nothing(self) -> bool:
-        return not any(vars(self).values())
+    bearer_in_use: bool  # an emergency is undelivered, and is trying a bearer that may work
+    call_back_awaited: bool  # the centre has the report, and could get through
 
 
 @dataclass
@@ -83,7 +79,10 @@ class Recovery:
     def take(self, now_s: float, stakes: Stakes) -> Step | None:
         """The step to carry out now, if one is due and costs nothing."""
         due = next((ladder for ladder in self._ladders if ladder.due(now_s)), None)
-        if due is None or not stakes.nothing:
+        busy = stakes.in_call or stakes.sms_going_out or stakes.bearer_in_use
+        # A call-back without sound is worth less than one that must be tried twice.
+        awaited = stakes.call_back_awaited and due is not self.dead_audio
+        if due is None or busy or awaited or stakes.on_backup:
             return None
         step = due.take(now_s)
         self.forget_evidence(now_s)

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from aedd.incident import State
 from aedd.service.health import Check
 from aedd.service.modem import findings
-from aedd.service.modem.connection import Connection, Restarting, data_in_use
+from aedd.service.modem.connection import Connection, Restarting, data_in_use, undelivered
 from aedd.service.modem.pacing import Pause
 from aedd.service.modem.recovery import Recovery, Stakes
 from aedd.service.modem.sound import open_serial
@@ -53,7 +53,8 @@ class _Task:
             stack.callback(unit.desk.state.watch(self._incident_changed))
             stack.callback(unit.desk.watch_buttons(self._voice.pressed))
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._voice.hour.keep())
+                if unit.config.modem.voice:
+                    tasks.create_task(self._voice.hour.keep())
                 tasks.create_task(self._stay_connected())
                 while True:
                     unit.alive("modem")
@@ -77,7 +78,7 @@ class _Task:
                 self._report_lost(error)
             if unit.now_s() - began_s >= _STEADY_S:
                 retry_s = _FIRST_RETRY_S
-            urgent = self._voice.hour.open or unit.now_s() < self._back_by_s
+            urgent = undelivered(unit) or self._voice.answering or unit.now_s() < self._back_by_s
             await self._pause.wait(min(retry_s, _URGENT_RETRY_S) if urgent else retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
 
@@ -118,7 +119,7 @@ class _Task:
             in_call=now_s - self._voice.call_seen_s < _CALL_MAY_LAST_S,
             sms_going_out=False,
             on_backup=bool(unit.vehicle.on_backup.value),
-            call_back_possible=False,
+            call_back_awaited=False,
             bearer_in_use=data_in_use(unit),  # data does not pass through the hung port
         )
         if step := self._recovery.take(now_s, stakes):

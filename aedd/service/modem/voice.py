@@ -47,7 +47,9 @@ class Voice:
 
     @property
     def answering(self) -> bool:
-        return self._settings.voice and self.hour.open
+        """However old an undelivered emergency is, the centre may get it at any moment."""
+        sending = self._unit.desk.state.value is State.SENDING
+        return self._settings.voice and (sending or self.hour.open)
 
     def incident_changed(self, state: State, since_s: float) -> None:
         self._policy.unacknowledged(since_s if state is State.SENDING else None)
@@ -59,7 +61,9 @@ class Voice:
     def pressed(self, button: str) -> None:
         if self._unit.vehicle.in_call.value:
             self._tones.append(_TONES[button])
-            self.pause.cut_short()
+        elif button == "sos":
+            self._policy.start_afresh()
+        self.pause.cut_short()
 
     def network_changed(self, status: Status | None) -> None:
         self._status = status
@@ -80,10 +84,10 @@ class Voice:
             while True:
                 async with modem.channel.exclusive():
                     busy = await self._look(modem)
-                alert = self.answering or self._unit.desk.state.value is State.SENDING
-                idle_s = _ANSWERING_POLL_S if alert else _IDLE_POLL_S
+                idle_s = _ANSWERING_POLL_S if self.answering else _IDLE_POLL_S
                 await self.pause.wait(_IN_CALL_POLL_S if busy else idle_s)
         finally:
+            self._tones.clear()  # a cancel must not turn up in a later call
             self._unit.vehicle.in_call.forget()
             await self._stop_bridge()
 
@@ -100,6 +104,8 @@ class Voice:
         move = self._policy.decide(calls, now_s, self.answering, may_dial_from_s)
         if move is Move.HANG_UP and not self.hour.loaded.is_set():
             move = None  # after a restart in a call, the disk has yet to say that it is allowed
+        if move in (Move.DIAL, Move.ANSWER) and self._settings.audio == "usb":
+            await modem.prepare_usb_audio()
         if move is Move.DIAL and number:
             await self._dial(modem, number)
         elif move:
@@ -125,8 +131,8 @@ class Voice:
         if call and not unit.vehicle.in_call.value:
             unit.events.emit("call_connected", incoming=call.incoming)
             self._audio_fault = None
-            if not call.incoming and unit.desk.state.value is State.SENDING:
-                self.hour.begin(now_s)  # whoever took our call may ring back
+            if unit.desk.state.value is State.SENDING:
+                self.hour.begin(now_s)  # whoever this is may ring again, even after a cancel
         elif not call and unit.vehicle.in_call.value:
             unit.events.emit("call_ended")
         unit.vehicle.in_call.set(call is not None, "modem", now_s)
