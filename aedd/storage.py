@@ -13,11 +13,16 @@ class DamagedFile(Exception):
     """A stored file could not be used, and has been set aside where the disk allowed it."""
 
 
-def write_atomically(path: Path, data: bytes, mode: int = 0o600) -> None:
+def write_atomically(
+    path: Path, data: bytes, mode: int = 0o600, owner: tuple[int, int] | None = None
+) -> None:
     """After a power cut the file holds the old bytes or the new, never a mix."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(path.name + ".new")
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
+        if owner:
+            os.fchown(file.fileno(), *owner)
+            os.fchmod(file.fileno(), mode)  # whatever root's umask is
         file.write(data)
         file.flush()
         os.fsync(file.fileno())

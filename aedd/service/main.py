@@ -8,7 +8,7 @@ from aedd.config import last_good
 from aedd.config.last_good import Chosen
 from aedd.service import control, watchdog
 from aedd.service.delivery import Delivery
-from aedd.service.health import Check
+from aedd.service.health import Check, Finding, Level
 from aedd.service.supervisor import DEVICES, Task, supervise
 from aedd.service.unit import Unit
 from aedd.threads import in_thread
@@ -28,22 +28,21 @@ async def serve(unit: Unit, chosen: Chosen, until: Awaitable[object]) -> None:
     await supervise(unit, tasks, until)
 
 
-def report_config(unit: Unit, chosen: Chosen) -> None:
+def judge_config(chosen: Chosen) -> Finding:
     if chosen.problems:
         more = f" (and {len(chosen.problems) - 1} more)" if chosen.problems[1:] else ""
-        unit.health.fault(
-            Check.CONFIG,
+        return Finding(
+            Level.FAULT,
             f"{chosen.problems[0]}{more}; {chosen.consequence}",
             "Mend the file, then run `sudo systemctl restart aedd`.",
         )
-    elif not last_good.has_centre(chosen.config):
-        unit.health.fault(Check.CONFIG, "no centre is set", "Run `sudo aedd setup`.")
-    else:
-        unit.health.ok(Check.CONFIG, "read without error")
+    if not last_good.has_centre(chosen.config):
+        return Finding(Level.FAULT, "no centre is set", "Run `sudo aedd setup`.")
+    return Finding(Level.OK, "read without error")
 
 
 async def _take_config(chosen: Chosen, unit: Unit) -> None:
-    report_config(unit, chosen)
+    unit.health.report(Check.CONFIG, judge_config(chosen))
     if chosen.good_text is not None:
         remember = partial(last_good.remember, unit.config.unit.state_dir, chosen.good_text)
         try:

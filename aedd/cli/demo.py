@@ -1,0 +1,109 @@
+"""`aedd demo`: the service on emulated parts."""
+
+import argparse
+import asyncio
+import contextlib
+import shlex
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from aedd.config import values
+from aedd.config.centre import centre_url
+from aedd.demo import centre, motion
+from aedd.demo.parts import Parts
+from aedd.demo.scenario import CRASHES, RUN_UP_S, SCENARIOS, Performance, Plan
+from aedd.demo.timeline import Timeline, print_json
+from aedd.service.events import Event
+from aedd.text import BadInput
+from drivers.emulated.gnss import capture_script
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--scenario", choices=SCENARIOS, default="crash", help="default crash")
+    add("--trace", type=Path, metavar="FILE", help="what the crash sensor feels")
+    add("--nmea", type=Path, metavar="FILE", help="a capture; its last fix precedes the impact")
+    add("--centre", metavar="URL", help="coap://HOST:PORT/msd; by default it starts one")
+    add("--state-dir", type=Path, metavar="DIR", help="keep the unit's outbox here between runs")
+    add("--seconds", default="60", metavar="N", help="give up after this long; default 60")
+    add("--json", action="store_true", help="print a line of JSON for each event")
+
+
+def run(args: argparse.Namespace) -> int:
+    plan = _plan(args)
+    url = None if args.centre is None else _parsed("--centre", centre_url, args.centre)
+    if url is None:
+        centre.require_centre()
+    show = print_json if args.json else Timeline().print
+    with contextlib.ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aedd-")))
+        state_dir = args.state_dir or scratch / "state"
+        state_dir.mkdir(parents=True, exist_ok=True)
+        for text in _notes(args):
+            show(Event("note", time.time(), {"text": text}))
+        data_dir = None if url else _centre_folder(args, state_dir)
+        if data_dir:
+            url = stack.enter_context(centre.running_centre(data_dir))
+            show(Event("note", time.time(), {"text": f"a centre listens on {url}"}))
+        parts = stack.enter_context(contextlib.closing(Parts(scratch)))
+
+        async def perform() -> str | None:
+            assert url
+            return await Performance(plan, parts, url, state_dir, show).run()
+
+        failure = asyncio.run(perform())
+    if failure:
+        print(f"aedd demo: {failure}", file=sys.stderr)
+    elif data_dir and not args.json:
+        _tell_of_console(data_dir)
+    return 1 if failure else 0
+
+
+def _plan(args: argparse.Namespace) -> Plan:
+    started_s, crashes = time.monotonic(), args.scenario in CRASHES
+    seconds = _parsed("--seconds", values.number(0.1, 7 * 86400), args.seconds)
+    felt = motion.generated_crash() if crashes else None
+    if args.trace:
+        felt = motion.from_trace(args.trace, seconds, skip_to_accident=crashes)
+    try:
+        capture = args.nmea and capture_script(args.nmea, RUN_UP_S)
+    except ValueError as error:
+        raise BadInput(str(error)) from error
+    return Plan(args.scenario, felt, capture, started_s, seconds)
+
+
+def _parsed(flag: str, parse: Callable[[object], values.T], typed: str) -> values.T:
+    try:
+        return parse(typed)
+    except ValueError as error:
+        raise BadInput(f"{flag}: {error}") from error
+
+
+def _notes(args: argparse.Namespace) -> list[str]:
+    generated = "a generated pulse" if args.scenario in CRASHES else "generated calm"
+    return [
+        "the real service runs on emulated parts",
+        f"the sensor feels {args.trace or generated}",
+        f"the receiver plays {args.nmea or 'a generated route'}",
+    ]
+
+
+def _centre_folder(args: argparse.Namespace, state_dir: Path) -> Path:
+    """A person may want to open the console afterwards, so for them it outlives the demo."""
+    if args.state_dir or args.json:
+        return state_dir / "centre"
+    return Path(tempfile.mkdtemp(prefix="aedd-demo-centre-"))
+
+
+def _tell_of_console(data_dir: Path) -> None:
+    beside_us = Path(sys.executable).with_name("aerc")
+    if beside_us.is_relative_to(Path.cwd()):
+        beside_us = beside_us.relative_to(Path.cwd())
+    aerc = shlex.quote(str(beside_us)) if beside_us.exists() else "aerc"
+    data = f"--data {shlex.quote(str(data_dir))}"
+    print(f"\nThe centre holds:\n{centre.list_incidents(data_dir)}\n")
+    print("To see it in the operator's console, make a login, and open the address printed:")
+    print(f"    {aerc} operator add {data} demo\n    {aerc} serve {data}")

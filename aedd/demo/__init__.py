@@ -1,0 +1,1 @@
+"""The real service and drivers on emulated parts, in real time."""
