@@ -58,7 +58,7 @@ def _device(value: object) -> str:
 
 def _person(entry: Entry) -> Person:
     name = entry.required("name", _private_text)
-    devices = entry.get("devices", list_of(_device, MAX_DEVICES_EACH), ())
+    devices: tuple[str, ...] = entry.get("devices", list_of(_device, MAX_DEVICES_EACH), ())
     always_aboard = entry.get("always_aboard", flag, False)
     consent = entry.get("consent", flag, None)
     note = MedicalNote(

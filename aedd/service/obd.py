@@ -9,7 +9,7 @@ import itertools
 
 from aedd.service.car_identity import CarIdentity
 from aedd.service.health import Check
-from aedd.service.ports import explain_port_error, open_port, pause
+from aedd.service.ports import explain_port_error, open_port, pause, resting
 from aedd.service.unit import Unit
 from drivers.child import ChildError
 from drivers.obd.adapter import rest
@@ -44,17 +44,12 @@ class _Poller:
     def _parked(self) -> bool:
         return self._vehicle.parked(self._unit.now_s())
 
-    @property
-    def _resting(self) -> bool:
-        """Backup energy is not for a new search, though a car that answers is still followed."""
-        return self._parked or bool(self._vehicle.on_backup.value)
-
     async def run(self) -> None:
         while True:
             self._unit.alive("obd")
             try:
                 await self._rest_adapter()  # cheap: no worker starts for an adapter that is gone
-                await (self._stay_off_bus() if self._resting else self._follow_car())
+                await (self._stay_off_bus() if resting(self._unit) else self._follow_car())
             except OSError as error:
                 self._report_adapter(error)
                 await self._back_off()
@@ -68,7 +63,7 @@ class _Poller:
         self._unit.health.ok(Check.OBD, f"{cause}, so the car is not asked")
         self._failures = 0
         for _ in range(_PARKED_LOOKS_PER_VOLTAGE):
-            if self._resting:
+            if resting(self._unit):
                 await pause(self._unit, "obd", _PARKED_LOOK_S)
 
     async def _follow_car(self) -> None:
@@ -78,17 +73,17 @@ class _Poller:
             unit.health.ok(Check.OBD, "the adapter answers; looking for the car")
         async with open_link(settings.port, settings.baud, lambda: unit.alive("obd")) as link:
             car = Car(link)
-            while not self._resting:
+            while not resting(self._unit):
                 if signature := await car.connect():
                     await self._poll(car, signature)
-                if not self._resting:
+                if not resting(self._unit):
                     advice = "Normal with the ignition off. If it is on, the car may lack OBD-II."
                     unit.health.warning(Check.OBD, "the car does not answer", advice)
                     self._note_voltage(await car.battery_v())
                     await self._back_off()
 
     async def _poll(self, car: Car, signature: frozenset[str]) -> None:
-        """Returns when the car is parked or has stopped answering."""
+        """Returns when the car is parked or has stopped answering. Backup power does not stop it."""
         speed_misses = wheel_misses = 0
         try:
             for poll in itertools.count():
@@ -154,7 +149,7 @@ class _Poller:
             health.fault(Check.OBD, str(error), _ADAPTER_ADVICE)
         elif not isinstance(error, TimeoutError):
             health.fault(Check.OBD, *explain_port_error("adapter", "obd", error))
-        elif self._resting and Check.OBD not in health.faults():
+        elif resting(self._unit) and Check.OBD not in health.faults():
             advice = "Many adapters sleep with the car. Look again while driving."
             health.warning(Check.OBD, "the adapter is asleep or silent", advice)
         else:

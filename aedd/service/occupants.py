@@ -4,7 +4,7 @@ import asyncio
 
 from aedd.service.companions import Companions
 from aedd.service.health import Check
-from aedd.service.ports import pause
+from aedd.service.ports import pause, resting
 from aedd.service.unit import Unit
 from aedd.vehicle import MOVING_KMH
 from drivers.bluetooth import NO_BLEAK, Sighting, open_scanner
@@ -49,11 +49,6 @@ class _Census:
     def _parked(self) -> bool:
         return self._vehicle.parked(self._unit.now_s())
 
-    @property
-    def _resting(self) -> bool:
-        """On backup the radio is a load to shed, and the last estimate stands."""
-        return self._parked or bool(self._vehicle.on_backup.value)
-
     async def follow_vehicle(self) -> None:
         while True:
             speed_kmh = self._vehicle.speed_kmh(self._unit.now_s())
@@ -74,7 +69,7 @@ class _Census:
                 unit.health.fault(Check.OCCUPANTS, str(error), advice)
                 self._note([])
                 await pause(unit, "occupants", LISTEN_S + REST_S)
-            while self._resting:
+            while resting(self._unit):
                 await pause(unit, "occupants", _LOOK_S)
 
     async def _scan_until_rest(self) -> None:
@@ -85,7 +80,7 @@ class _Census:
                 self._note(await scan(listen_s))
                 unit.health.ok(Check.OCCUPANTS, "Bluetooth works")
                 await pause(unit, "occupants", REST_S)
-                if self._resting:
+                if resting(self._unit):
                     return
                 listen_s = LISTEN_S
 

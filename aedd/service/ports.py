@@ -42,6 +42,11 @@ async def pause(unit: Unit, task: str, duration_s: float) -> None:
     unit.alive(task)
 
 
+def resting(unit: Unit) -> bool:
+    """Parked or on backup power, there is no energy to spare for a search or a scan."""
+    return unit.vehicle.parked(unit.now_s()) or bool(unit.vehicle.on_backup.value)
+
+
 def explain_port_error(part: str, table: str, error: OSError) -> tuple[str, str]:
     """A summary and advice for a serial port that cannot be used."""
     if error.errno in (errno.EACCES, errno.EPERM):
