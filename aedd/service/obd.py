@@ -83,7 +83,7 @@ class _Poller:
                     await self._back_off()
 
     async def _poll(self, car: Car, signature: frozenset[str]) -> None:
-        """Returns when the car is parked or has stopped answering. Backup power does not stop it."""
+        """Returns when the car is parked or has stopped answering. It goes on under backup."""
         speed_misses = wheel_misses = 0
         try:
             for poll in itertools.count():
