@@ -1,9 +1,9 @@
-"""The last seconds of one sensor's samples, as columns, so that built-ins do most of the work."""
+"""The last seconds of the accelerometer's samples, as columns, so that built-ins do the work."""
 
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from itertools import repeat
+from itertools import pairwise, repeat
 
 from aedd.detect.model import Block, Vector
 from aedd.detect.vectors import scaled
@@ -11,6 +11,8 @@ from aedd.detect.vectors import scaled
 KEPT_S = 3.0
 _CLOCK_SLIP_S = 0.5
 _SHORTEST_STEP_S = 1e-6
+_EVEN_STEP_S = 0.0105  # a step as short as at 100 Hz is never taken for a gap
+_LONGEST_STEP_S = 0.05
 _USUAL_RANGES_G = (4, 5, 6, 8, 16, 24, 32, 200)
 
 
@@ -23,25 +25,27 @@ class History:
         self.scale = 1.0
         self.limit: float | None = None
         self.gaps_s: deque[float] = deque(maxlen=256)  # the first sample after each
+        self._at_limit_s = -math.inf
 
-    def continues_with(self, block: Block) -> bool:
-        """False for another sensor's samples, or another clock's."""
-        start_s = block.times_s[0] if block.times_s else block.start_s
-        return bool(self.t) and block.scale == self.scale and start_s > self.t[-1] - _CLOCK_SLIP_S
-
-    def extend(self, block: Block) -> None:
-        times = block.times()
+    def extend(self, block: Block) -> bool:
+        """False, and nothing is added, for another sensor's samples or another clock's."""
+        t, times = self.t, block.times()
         if not len(times) == len(block.x) == len(block.y) == len(block.z):
             raise ValueError("a block's columns differ in length")
-        if self.t and times[0] <= self.t[-1]:  # the driver has corrected its clock
-            times = [max(t, self.t[-1] + n * _SHORTEST_STEP_S) for n, t in enumerate(times, 1)]
+        if not t:
+            self.scale = block.scale
+        elif block.scale != self.scale or times[0] < t[-1] - _CLOCK_SLIP_S:
+            return False
+        elif times[0] <= t[-1]:  # the driver has corrected its clock
+            times = [max(at_s, t[-1] + n * _SHORTEST_STEP_S) for n, at_s in enumerate(times, 1)]
         if block.gap:
             self.gaps_s.append(times[0])
-        self.scale, self.limit = block.scale, block.limit
-        self.t += times
+        self.limit = block.limit
+        t += times
         self.x += block.x
         self.y += block.y
         self.z += block.z
+        return True
 
     def forget_before(self, at_s: float) -> int:
         """Returns how far the indices have moved."""
@@ -61,16 +65,21 @@ class History:
         """How long a sample stands for. It never stands for the samples lost before it."""
         t = self.t
         if index < 2:
-            return min(t[1] - t[0], 0.02) if index else 0.0
-        usual_s = t[index - 1] - t[index - 2]
-        longest_s = usual_s if t[index] in self.gaps_s else max(2 * usual_s, 0.0105)
-        return min(t[index] - t[index - 1], longest_s, 0.05)
+            return min(t[index] - t[0], _EVEN_STEP_S)
+        step_s, last_step_s = t[index] - t[index - 1], t[index - 1] - t[index - 2]
+        if self.gaps_s and t[index] in self.gaps_s:
+            return min(step_s, last_step_s, _EVEN_STEP_S)
+        if step_s <= _EVEN_STEP_S:
+            return step_s
+        # Phones stamp their samples in bursts. A long step that recurs is no gap.
+        steps_s = sorted(b - a for a, b in pairwise(t[max(0, index - 16) : index]))
+        return min(step_s, max(1.5 * steps_s[-2:][0], _EVEN_STEP_S), _LONGEST_STEP_S)
 
     def span(self, after_s: float, until_s: float) -> tuple[int, int]:
         return bisect_right(self.t, after_s), bisect_right(self.t, until_s)
 
     def mean(self, after_s: float, until_s: float) -> Vector | None:
-        low, high = self.span(after_s, until_s)
+        low, high = bisect_right(self.t, after_s), bisect_right(self.t, until_s)
         if low == high:
             return None
         each = self.scale / (high - low)
@@ -80,23 +89,35 @@ class History:
             sum(self.z[low:high]) * each,
         )
 
-    def furthest(self, low: int, high: int, centre: Vector) -> float:
-        """The largest distance of these samples from `centre`."""
+    def distances(self, low: int, high: int, centre: Vector) -> list[float]:
+        """Of these samples from `centre`, in counts."""
         samples = zip(self.x[low:high], self.y[low:high], self.z[low:high], strict=False)
-        counts = repeat(scaled(centre, 1 / self.scale))
-        return max(map(math.dist, samples, counts), default=0.0) * self.scale
+        return list(map(math.dist, samples, repeat(scaled(centre, 1 / self.scale))))
+
+    def peak_g(self, after_s: float, until_s: float) -> float:
+        counts = self.distances(*self.span(after_s, until_s), (0.0, 0.0, 0.0))
+        return max(counts, default=0.0) * self.scale
+
+    def shake_g(self, after_s: float, until_s: float) -> float:
+        """How far the median sample lies from the mean."""
+        mean = self.mean(after_s, until_s)
+        counts = sorted(self.distances(*self.span(after_s, until_s), mean)) if mean else [0.0]
+        return counts[len(counts) // 2] * self.scale
+
+    def note_clipping(self, index: int) -> None:
+        """Call it as the sample arrives: beside a high-g sensor the limit changes by the block."""
+        if self.limit and max(map(abs, self.at(index))) >= 0.98 * self.limit:
+            self._at_limit_s = self.t[index]
 
     def clipped(self, after_s: float, until_s: float) -> bool:
         """Without a stated limit: whether the largest readings stop at a usual range."""
-        low, high = self.span(after_s, until_s)
-        columns = (self.x, self.y, self.z)
-        readings = sorted(abs(v) * self.scale for column in columns for v in column[low:high])
-        if not readings:
-            return False
         if self.limit is not None:
-            return readings[-1] >= 0.98 * self.limit
+            return self._at_limit_s > after_s
+        low, high = self.span(after_s, until_s)
+        counts = [abs(count) for column in (self.x, self.y, self.z) for count in column[low:high]]
+        second_g, first_g = (count * self.scale for count in sorted([0.0, 0.0, *counts])[-2:])
+        # One reading near a low range is too often chance.
         return any(
-            readings[-1] <= 1.02 * range_g
-            and readings[-2 if range_g < 16 else -1] >= 0.97 * range_g
+            first_g <= 1.02 * range_g and (second_g if range_g < 16 else first_g) >= 0.97 * range_g
             for range_g in _USUAL_RANGES_G
         )

@@ -1,203 +1,170 @@
 """The rules that judge a blow, sample by sample. docs/detection.md gives their reasons."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
 
+from aedd.detect.flight import FLIGHT_S, SLICE_S, Flight
 from aedd.detect.history import History
 from aedd.detect.model import Vector
-from aedd.detect.vectors import ZERO, between, dot, level, minus, plus, scaled, size, unit
+from aedd.detect.travel import DRIVING_KMH, FAST_KMH, Travel
+from aedd.detect.vectors import dot, level, minus, plus, size, unit
+from aedd.detect.velocity import KMH_PER_G_S, LONG_WINDOW_S, LOOK_BACK_S, WINDOW_S, Velocity
 
-KMH_PER_G_S = 9.80665 * 3.6
-LOUD_G = 1.4  # no rule can fire on samples that are closer to gravity than this
+LOUD_G = 1.4  # every rule needs samples that are at least this far from gravity
 
-WINDOW_S = 0.15
-LONG_WINDOW_S = 0.3
 IMPACT_KMH = 7.0
-IMPACT_PEAK_G = 2.5
+IMPACT_PEAK_G = 2.25
 IMPACT_LASTS_S = 0.009
 OWN_SHARE_KMH = 3.5  # of a blow that comes on top of braking or cornering
 OWN_SHARE_OF_VERTICAL = 2 / 3
-SOFT_IMPACT_KMH = 16.0
+SOFT_IMPACT_KMH = 10.0
+LONG_IMPACT_KMH = 18.0
 ANY_DIRECTION_KMH = 20.0
 
-WEIGHTLESS_G = 0.45
-FLIGHT_S = 0.2
-SHARP_G = 3.0
-BOUNCES_FOR_S = 1.5
-HEAVY_G = 2.0
-HEAVY_S = 0.08
 LANDING_FLIGHT_S = 0.35
 LANDING_KMH = 15.0
+HIGHER_THAN_A_CABIN_S = 0.55  # a fall of 1.5 m
 BEYOND_A_DROP_KMH = 40.0
 
 JOLT_G = 4.0
 JOLT_ANY_DIRECTION_G = 10.0
 DYING_S = 0.06
-TOPPLING_G = 0.25
+DYING_KMH = 1.5
 
-_SLICE_S = 0.05
-_LOOK_BACK_S = 0.6
-
-
-class Velocity:
-    """The running integral of force less gravity, in km/h, worked out only around loud samples."""
-
-    def __init__(self, history: History) -> None:
-        self._history = history
-        self._t: list[float] = [-math.inf]
-        self._v: list[Vector] = [ZERO]
-
-    def advance(self, index: int, gravity: Vector) -> None:
-        history = self._history
-        oldest_s = history.t[index] - _LOOK_BACK_S
-        if self._t[-1] < oldest_s:
-            self._t, self._v = [oldest_s], [ZERO]
-        elif self._t[0] < oldest_s - 1:
-            stale = bisect_left(self._t, oldest_s) - 1
-            del self._t[:stale], self._v[:stale]
-        for n in range(bisect_right(history.t, self._t[-1]), index + 1):
-            excess = minus(history.at(n), gravity)
-            self._v.append(plus(self._v[-1], excess, history.step_s(n) * KMH_PER_G_S))
-            self._t.append(history.t[n])
-
-    def change(self, window_s: float) -> Vector:
-        """Over the window that ends at the latest sample."""
-        t, v = self._t, self._v
-        start_s = t[-1] - window_s
-        n = bisect_right(t, start_s)
-        if not 0 < n < len(t):
-            return ZERO if n else minus(v[-1], v[0])
-        return minus(v[-1], between(v[n - 1], v[n], (start_s - t[n - 1]) / (t[n] - t[n - 1])))
-
-    def swing_kmh(self, window_s: float, along: Vector) -> float:
-        speeds = [dot(v, along) for v in self._v[bisect_left(self._t, self._t[-1] - window_s) :]]
-        return max(speeds) - min(speeds)
+CORRUPT_RATIO = 8.0
+HARMLESS_KMH = 1.5
 
 
-class _Lately:
-    """For how much of the last 150 ms something has been true."""
+class Jolt(NamedTuple):
+    """The start of a hard level blow, which may be all that the unit feels of it."""
 
-    def __init__(self) -> None:
-        self._steps: deque[tuple[float, float]] = deque()
-        self._total_s = 0.0
-
-    def add(self, at_s: float, step_s: float) -> float:
-        self._steps.append((at_s, step_s))
-        self._total_s += step_s
-        while self._steps[0][0] <= at_s - WINDOW_S:
-            self._total_s -= self._steps.popleft()[1]
-        return self._total_s
+    began_s: float
+    at_s: float
+    change_kmh: Vector
 
 
 class Impacts:
-    def __init__(self, history: History) -> None:
+    """`knocked` says whether a blow that began at a time may be a mere knock, at a stand."""
+
+    def __init__(
+        self, history: History, flight: Flight, travel: Travel, knocked: Callable[[float], bool]
+    ) -> None:
         self.velocity = Velocity(history)
-        self.onset_s = -math.inf  # of the latest run of loud samples
+        self.flight = flight
         self.loud_s = -math.inf
-        self.heavy_s = -math.inf  # a contact too long for anything as light as the unit
-        self.landed_s = -math.inf  # the end of the latest free fall
         self.doubted_s = -math.inf  # a blow that was put down to a dropped unit
-        self._history = history
-        self._flight_s = 0.0
-        self._sharp_s = self._peak_s = self._toppled_s = -math.inf
-        self._jolts_s: deque[float] = deque([-math.inf] * 2, maxlen=2)
-        self._loud = _Lately()
-        self._heavy = _Lately()
+        self._history, self._travel, self._knocked = history, travel, knocked
+        self._onset_s = self._peak_s = -math.inf
+        self._hard_s: deque[float] = deque([-math.inf] * 2, maxlen=2)
+        self._jolt: Jolt | None = None
+        self._loud_steps: deque[tuple[float, float]] = deque()  # (at_s, step_s) in the window
+        self._loud_for_s = 0.0
 
-    @property
-    def dropped_s(self) -> float:
-        """When the unit last fell by itself, as far as the samples show."""
-        return self.landed_s if self.heavy_s < self.landed_s else -math.inf
+    def began_s(self, at_s: float) -> float:
+        """When the blow that is under way began."""
+        return max(self._onset_s, at_s - LONG_WINDOW_S)
 
-    def look_for_flight(self, index: int, gravity: Vector) -> None:
-        """Call for each loud sample, even one that may be corrupt: a landing can be that short."""
-        at_s = self._history.t[index]
-        if size(self._history.at(index)) < SHARP_G:
-            return
-        if at_s - self._sharp_s > FLIGHT_S:
-            flight_s = self._weightless_s(at_s, gravity)
-            torn_off = at_s - self._jolts_s[0] < flight_s + FLIGHT_S
-            if flight_s >= FLIGHT_S and (not torn_off or self._bouncing(at_s)):
-                self.landed_s, self._flight_s = at_s, flight_s
-        self._sharp_s = at_s
+    def may_be_corrupt(self, index: int, neighbour: int, gravity: Vector) -> bool:
+        """Whether a loud sample stands alone on this side. A body cannot move like that."""
+        history = self._history
+        excess_g = math.dist(history.at(index), gravity)
+        if excess_g * history.step_s(index) * KMH_PER_G_S < HARMLESS_KMH:
+            return False
+        return math.dist(history.at(neighbour), gravity) < max(LOUD_G, excess_g / CORRUPT_RATIO)
 
-    def judge(self, index: int, gravity: Vector, may_topple: bool) -> str | None:
-        """The rule, if any, by which this loud sample is part of an accident."""
-        at_s, force = self._history.t[index], self._history.at(index)
-        step_s, up, excess = self._history.step_s(index), unit(gravity), minus(force, gravity)
-        self.velocity.advance(index, gravity)
+    def hear(self, index: int, gravity: Vector) -> None:
+        """Take note of a loud sample, before `judge`."""
+        history, up = self._history, unit(gravity)
+        at_s, excess = history.t[index], minus(history.at(index), gravity)
+        history.note_clipping(index)
         if at_s - self.loud_s > WINDOW_S:
-            self.onset_s = at_s
+            self._onset_s = at_s
         self.loud_s = at_s
+        self._loud_steps.append((at_s, step_s := history.step_s(index)))
+        self._loud_for_s += step_s
         level_g = size(level(excess, up))
         if level_g >= IMPACT_PEAK_G:
             self._peak_s = at_s
         if level_g >= max(JOLT_G, abs(dot(excess, up))) or size(excess) >= JOLT_ANY_DIRECTION_G:
-            self._jolts_s.append(at_s)
-        if size(force) >= HEAVY_G and self._heavy.add(at_s, step_s) >= HEAVY_S:
-            self.heavy_s = at_s
-        if self._loud.add(at_s, step_s) < IMPACT_LASTS_S:
+            self._hard_s.append(at_s)
+            self._note_jolt(index, gravity)
+
+    def judge(self, index: int, gravity: Vector) -> str | None:
+        """The rule, if any, by which this sample is part of an accident."""
+        at_s, up = self._history.t[index], unit(gravity)
+        self.velocity.advance(index, gravity)
+        while self._loud_steps and self._loud_steps[0][0] <= at_s - WINDOW_S:
+            self._loud_for_s -= self._loud_steps.popleft()[1]
+        if self._loud_for_s < IMPACT_LASTS_S:
             return None
-        if may_topple and self._toppling(at_s, gravity):
-            return "impact" if size(self.velocity.change(WINDOW_S)) >= ANY_DIRECTION_KMH else None
-        rule = "impact" if self._impact(at_s, up) else None
-        return self._after_flight(at_s, rule) if self._bouncing(at_s) else rule
+        struck = size(self.velocity.change(WINDOW_S)) >= ANY_DIRECTION_KMH or (
+            self._level_impact(at_s, up) and not self._knocked(self.began_s(at_s))
+        )
+        rule = "impact" if struck else None
+        return self._after_flight(at_s, up, rule) if self.flight.bouncing(at_s) else rule
 
-    def cut_short(self, at_s: float, at_speed: bool) -> bool:
+    def torn_off_by(self) -> Jolt | None:
+        """The blow, if any, that began the free fall which has just ended."""
+        jolt, self._jolt = self._jolt, None
+        fell_s = self.flight.landed_s - self.flight.length_s
+        if jolt and fell_s - jolt.at_s < FLIGHT_S and not self._knocked(jolt.began_s):
+            return jolt
+        return None
+
+    def cut_short(self, at_s: float) -> bool:
         """Whether samples that end at `at_s` end in the middle of a hard impact."""
-        return at_s - self._jolts_s[0] <= DYING_S and (at_speed or not self._bouncing(at_s))
+        if at_s - self._hard_s[0] > DYING_S or size(self.velocity.change(DYING_S)) < DYING_KMH:
+            return False
+        return not self.flight.bouncing(at_s) or self._speed_kmh(at_s) >= DRIVING_KMH
 
-    def _impact(self, at_s: float, up: Vector) -> bool:
-        change = self.velocity.change(WINDOW_S)
-        if size(change) >= ANY_DIRECTION_KMH:
-            return True
-        if size(level(change, up)) < IMPACT_KMH:
+    def _speed_kmh(self, at_s: float) -> float:
+        return self._travel.speed_at(at_s) or 0.0
+
+    def _note_jolt(self, index: int, gravity: Vector) -> None:
+        at_s, up = self._history.t[index], unit(gravity)
+        if at_s - self._hard_s[0] > DYING_S or self.flight.bouncing(at_s):
+            return
+        self.velocity.advance(index, gravity)
+        change = self.velocity.change(DYING_S)
+        if size(level(change, up)) >= max(OWN_SHARE_KMH, abs(dot(change, up))):
+            self._jolt = Jolt(self.began_s(at_s), at_s, change)
+
+    def _level_impact(self, at_s: float, up: Vector) -> bool:
+        change = level(self.velocity.change(WINDOW_S), up)
+        if size(change) < IMPACT_KMH:
             return False
-        longer = self.velocity.change(LONG_WINDOW_S)
-        if size(level(longer, up)) >= SOFT_IMPACT_KMH:
+        longer = level(self.velocity.change(LONG_WINDOW_S), up)
+        if size(longer) >= LONG_IMPACT_KMH:
             return True
-        if at_s - self._peak_s > WINDOW_S:
+        if at_s - self._peak_s > WINDOW_S and size(change) < SOFT_IMPACT_KMH:
             return False
-        # What the tyres were already doing is no part of the blow.
-        before = minus(self.velocity.change(_LOOK_BACK_S), longer)
-        own_kmh = size(level(plus(change, before, -WINDOW_S / (_LOOK_BACK_S - LONG_WINDOW_S)), up))
+        # What the tyres were already doing, which is 1 g at most, is no part of the blow.
+        earlier = minus(level(self.velocity.change(LOOK_BACK_S), up), longer)
+        tyres_g = min(1.0, size(earlier) / (LOOK_BACK_S - LONG_WINDOW_S) / KMH_PER_G_S)
+        own_kmh = size(plus(change, unit(earlier), -tyres_g * WINDOW_S * KMH_PER_G_S))
         return own_kmh >= IMPACT_KMH or own_kmh >= max(
             OWN_SHARE_KMH, OWN_SHARE_OF_VERTICAL * self.velocity.swing_kmh(WINDOW_S, up)
         )
 
-    def _bouncing(self, at_s: float) -> bool:
-        return at_s - self.landed_s < BOUNCES_FOR_S
-
-    def _after_flight(self, at_s: float, rule: str | None) -> str | None:
-        landing_kmh = size(
-            self.velocity.change(min(at_s - self.landed_s + _SLICE_S, LONG_WINDOW_S))
-        )
-        if self._flight_s >= LANDING_FLIGHT_S and landing_kmh >= LANDING_KMH:
+    def _after_flight(self, at_s: float, up: Vector, rule: str | None) -> str | None:
+        flight = self.flight
+        landing = self.velocity.change(min(at_s - flight.landed_s + SLICE_S, LONG_WINDOW_S))
+        if flight.length_s >= LANDING_FLIGHT_S and size(landing) >= LANDING_KMH:
             rule = "landing"
-        if self.heavy_s >= self.landed_s or landing_kmh >= BEYOND_A_DROP_KMH:
+        if rule is None or flight.heavy or self._beyond_a_drop(landing, up):
             return rule
-        if rule:
-            self.doubted_s = at_s
+        self.doubted_s = at_s
         return None
 
-    def _toppling(self, at_s: float, gravity: Vector) -> bool:
-        """A motorcycle that falls over loses its support well before it meets the ground."""
-        if at_s == self.onset_s or at_s - self._peak_s < _SLICE_S:
-            before = self._history.mean(at_s - LONG_WINDOW_S, at_s - _SLICE_S)
-            if before and dot(minus(gravity, before), unit(gravity)) >= TOPPLING_G:
-                self._toppled_s = at_s
-        return at_s - self._toppled_s < BOUNCES_FOR_S
-
-    def _weightless_s(self, until_s: float, gravity: Vector) -> float:
-        """The length of a free fall that ended in the last 150 ms."""
-        offset = scaled(gravity, 1 - 1 / (size(gravity) or 1.0))  # as much of it as rest shows
-        slices = 0
-        for back in range(30):
-            end_s = until_s - back * _SLICE_S - 1e-4
-            force = self._history.mean(end_s - _SLICE_S, end_s)
-            if force and math.dist(force, offset) < WEIGHTLESS_G:
-                slices += 1
-            elif slices or back >= 3:
-                break
-        return slices * _SLICE_S + 1e-9
+    def _beyond_a_drop(self, landing_kmh: Vector, up: Vector) -> bool:
+        flight = self.flight
+        fell_s = flight.landed_s - flight.length_s
+        if flight.length_s >= HIGHER_THAN_A_CABIN_S and self._speed_kmh(fell_s) >= FAST_KMH:
+            return True
+        perfect_bounce_kmh = 2 * (flight.length_s + 2 * SLICE_S) * KMH_PER_G_S
+        return (
+            size(landing_kmh) >= min(BEYOND_A_DROP_KMH, perfect_bounce_kmh)
+            or size(level(landing_kmh, up)) >= ANY_DIRECTION_KMH
+        )

@@ -66,7 +66,7 @@ class Blow:
 
     at_s: float  # when it began
     decided_s: float  # the sample that made it certain
-    rule: str  # impact, landing, rollover, fall, link_died
+    rule: str  # impact, landing, torn_off, rollover, fall, link_died
     first: bool  # False for a later blow of the same accident
 
 

@@ -3,10 +3,12 @@
 import math
 
 from aedd.detect.gravity import NEAR_G
+from aedd.detect.gyro import Gyro
 from aedd.detect.history import History
 from aedd.detect.model import Mounting, MountingChanged, Vector
 from aedd.detect.travel import Travel
 from aedd.detect.vectors import ZERO, angle_deg, cross, dot, level, minus, plus, scaled, size, unit
+from aedd.detect.velocity import KMH_PER_G_S
 
 MOVED_G = 0.52  # a tilt of 30 degrees: steeper than any road
 RESTS_FOR_S = 10
@@ -18,7 +20,6 @@ VOTES = 30
 VOTES_AGREE = 0.7
 TURNING_DPS = 8.0
 FORWARD_MOVED_DEG = 35.0
-_KMH_PER_G_S = 9.80665 * 3.6
 
 
 class Learner:
@@ -66,7 +67,7 @@ class Learner:
         return mounting.forward if in_place else None
 
     def second(
-        self, at_s: float, accel: History, gyro: History, travel: Travel, gravity: Vector
+        self, at_s: float, accel: History, gyro: Gyro, travel: Travel, gravity: Vector
     ) -> MountingChanged | None:
         force = accel.mean(at_s - 1, at_s) or gravity
         self._age_s += 1
@@ -88,10 +89,10 @@ class Learner:
 
     def _find_up(self, force: Vector) -> None:
         apart_g = math.dist(force, self.home)
-        if self._age_s <= STRETCH_S and apart_g < 2 * NEAR_G:
-            # It may have started in a bend, which adds to the size of the force.
-            if abs(size(force) - 1) < abs(size(self.home) - 1) - 0.03:
-                self.home, self.relearnt = force, True
+        # It may have started in a bend, which adds to the size of the force.
+        plainer = abs(size(force) - 1) < abs(size(self.home) - 1) - 0.03
+        if plainer and self._age_s <= STRETCH_S and apart_g < 2 * NEAR_G:
+            self.home, self.relearnt = force, True
         if self._rested_s >= RESTS_FOR_S and apart_g < WORTH_STORING_G and not self.installed.up:
             self.learnt = Mounting(self.home, self.learnt.forward)
 
@@ -114,17 +115,15 @@ class Learner:
         elif apart_g > WORTH_STORING_G or self.learnt.up is None:
             self.learnt = Mounting(self.home, self.learnt.forward)
 
-    def _vote(
-        self, push: Vector, gravity: Vector, at_s: float, gyro: History, travel: Travel
-    ) -> None:
+    def _vote(self, push: Vector, gravity: Vector, at_s: float, gyro: Gyro, travel: Travel) -> None:
         """Speeding up pushes forward, and a left turn pushes to the left."""
         if size(push) < MANOEUVRE_G or math.dist(gravity, self.learnt.up or self.home) > NEAR_G:
             return
         up = unit(gravity)
-        yaw_dps = dot(gyro.mean(at_s - 1, at_s) or ZERO, up)
+        yaw_dps = dot(gyro.mean_dps(at_s - 1, at_s) or ZERO, up)
         gain_g = 0.0
         if travel.speed_kmh is not None and self._speed_kmh is not None:
-            gain_g = (travel.speed_kmh - self._speed_kmh) / _KMH_PER_G_S
+            gain_g = (travel.speed_kmh - self._speed_kmh) / KMH_PER_G_S
         if abs(yaw_dps) >= TURNING_DPS and not self._motorcycle:
             self._votes.append(unit(scaled(cross(push, up), yaw_dps)))
         elif abs(gain_g) >= MANOEUVRE_G:

@@ -1,64 +1,44 @@
 """Rollovers and falls, told apart from a unit that is dropped or handled."""
 
 import math
-from dataclasses import dataclass
 
+from aedd.detect.excursion import LEANING_DEG, Excursion, chord_g, sunk
+from aedd.detect.flight import SLICE_S, Flight
 from aedd.detect.gravity import NEAR_G
-from aedd.detect.history import History
+from aedd.detect.gyro import Gyro
+from aedd.detect.history import KEPT_S, History
+from aedd.detect.impacts import LANDING_FLIGHT_S
 from aedd.detect.model import Vector
 from aedd.detect.travel import DRIVING_KMH, TICK_S, WALKING_KMH, Travel
-from aedd.detect.vectors import ZERO, angle_deg, cross, dot, level, minus, plus, scaled, size, unit
+from aedd.detect.vectors import ZERO
+from aedd.detect.velocity import LONG_WINDOW_S
 
-TIPPED_DEG = 50.0
 ROOF_DEG = 135.0
-FULL_TURN_DEG = 270.0
+TOPPLING_DEG = 40.0
 LIES_FOR_S = 1.5
 UNWITNESSED_LIES_FOR_S = 3.0
 DRIVES_ON_FOR_S = 8.0
-SLIDES_FOR_S = 1.0
-QUICKEST_TIP_S = 0.5
-WANDER_DEG = 60.0
-THUD_G = 0.15  # over a whole tick
+RIDDEN_G = 0.07  # the shake of a running motorcycle
+RIGHTED_AFTER_S = 1.0
 REMOUNTED_AFTER_S = 5.0
-
-# A tilt moves the reading along a chord and takes away support; cornering does only the first.
-# Both are differences, so that a sensor's offset drops out.
-_TIPPED_CHORD_G = 2 * math.sin(math.radians(TIPPED_DEG / 2))
-_TIPPED_SINK_G = 1 - math.cos(math.radians(TIPPED_DEG))
-_ROOF_CHORD_G = 2 * math.sin(math.radians(ROOF_DEG / 2))
-_ROLLING_DPS = 20.0
-_FRICTION_G = 0.06  # what sliding at 0.35 g adds to the size of the force
-
-
-@dataclass(slots=True)
-class Excursion:
-    """A time away from upright."""
-
-    began_s: float
-    under_way: bool
-    peak_g: float = 0.0
-    path_deg: float = 0.0
-    turning_s: float = 0.0
-    rolled_deg: Vector = ZERO
-    tipped_s: float = 0.0
-    still_s: float = 0.0
-    sliding_s: float = 0.0
-    slid: bool = False
-    thudded: bool = False
 
 
 class Posture:
-    def __init__(self, upright: Vector, motorcycle: bool, travel: Travel) -> None:
-        self.upright = upright  # the reading that tilt is measured from
-        self.tipped = False
+    def __init__(
+        self, motorcycle: bool, accel: History, gyro: Gyro, travel: Travel, flight: Flight
+    ) -> None:
         self.down = False  # it has gone over, and that has been reported
         self.loose = False  # the unit has left its mount, so its tilt says little of the vehicle
         self.excursion: Excursion | None = None
         self._motorcycle = motorcycle
-        self._travel = travel
-        self._force = self._previous = upright
+        self._accel, self._gyro, self._travel, self._flight = accel, gyro, travel, flight
+        self._upright = self._force = ZERO  # tilt is measured from the first
         self._upright_s = 0.0
-        self._dropped_s = -math.inf
+        self._loosened_s = -math.inf
+
+    @property
+    def tipped(self) -> bool:
+        return self.excursion is not None and self.excursion.tipped_s > 0
 
     @property
     def rest(self) -> str | None:
@@ -66,46 +46,39 @@ class Posture:
             return None
         if not self.tipped:
             return "upright"
-        return "roof" if math.dist(self._force, self.upright) >= _ROOF_CHORD_G else "side"
+        return "roof" if math.dist(self._force, self._upright) >= chord_g(ROOF_DEG) else "side"
+
+    def expects_knock(self, at_s: float) -> bool:
+        """Whether, at a stand, the unit is being turned over or the motorcycle is toppling."""
+        if self._upset_at_a_stand():
+            return True
+        # A motorcycle that topples loses its support well before it meets the ground.
+        before = self._motorcycle and self._accel.mean(at_s - LONG_WINDOW_S, at_s - SLICE_S)
+        if not before or not sunk(before, self._upright, TOPPLING_DEG):
+            return False
+        return not (self.excursion.under_way if self.excursion else self._under_way(at_s))
 
     def remount(self, upright: Vector) -> None:
-        self.upright, self.excursion = upright, None
-        self.loose = self.down = self.tipped = False
+        self._upright, self._force, self.excursion = upright, upright, None
+        self.loose = self.down = False
 
-    def follow(self, force: Vector, home: Vector, dropped_s: float) -> bool:
-        """Take a tick's mean force. True while it is away from upright: then call `judge`."""
-        self._previous, self._force = self._force, force
-        if dropped_s > self._dropped_s:
-            self._dropped_s, self.loose, self._upright_s = dropped_s, True, 0.0
-        if self.upright is not home and math.dist(force, home) < NEAR_G:
-            self.upright = home
-        if math.dist(force, self.upright) >= NEAR_G:
-            self._upright_s = 0.0
-            return True
-        self.tipped = False
-        self._upright_s += TICK_S
-        if self._upright_s >= 1:
-            self.excursion, self.down = None, False
-        elif self.excursion:
-            self.excursion.tipped_s = 0.0
-        if self.loose and self._upright_s >= REMOUNTED_AFTER_S and self.upright is home:
-            self.loose = False
-        return False
-
-    def judge(self, at_s: float, gyro: History, heavy_s: float, struck: bool) -> bool:
-        """True once, when the vehicle has gone over. `struck` is an accident under way."""
-        if self.excursion is None:
-            self.excursion = Excursion(at_s - TICK_S, self._travel.was_under_way(at_s))
-        trip = self.excursion
-        self._measure(trip, gyro.mean(at_s - TICK_S, at_s))
-        if self.down:
+    def goes_over(self, at_s: float, force: Vector, home: Vector, struck: bool) -> bool:
+        """Take a tick's mean force. True once for a rollover or fall. `struck` in an accident."""
+        previous, self._force = self._force, force
+        if self._flight.landed_s > self._loosened_s:
+            self._note_drop(at_s)
+        if self._upright is not home and math.dist(force, home) < NEAR_G:
+            self._upright = home
+        if math.dist(force, self._upright) < NEAR_G:
+            self._stay_upright(home)
             return False
-        full_turn = size(trip.rolled_deg) >= FULL_TURN_DEG and at_s - trip.began_s >= 1
-        if trip.tipped_s < LIES_FOR_S and not full_turn:
+        self._upright_s = 0.0
+        trip = self._follow(at_s, previous)
+        if self.down or (trip.tipped_s < LIES_FOR_S and not trip.full_turn):
             return False
-        verdict = self._vehicle_went_over(trip, heavy_s, struck)
-        if verdict is False and self.tipped and trip.tipped_s >= UNWITNESSED_LIES_FOR_S:
-            self.remount(self._force)
+        verdict = self._fell(trip, struck) if self._motorcycle else self._rolled(trip, at_s, struck)
+        if verdict is False and trip.tipped_s >= UNWITNESSED_LIES_FOR_S:
+            self.remount(force)
             self.loose = True
         self.down = bool(verdict)
         return self.down
@@ -115,64 +88,91 @@ class Posture:
         trip = self.excursion
         if not trip or self.down or self.loose or not trip.under_way:
             return False
-        self.down = trip.tipped_s >= LIES_FOR_S / 2 and (self._motorcycle or not self._drives_on())
+        credible = self._motorcycle or not (trip.swivelled or trip.wandered)
+        self.down = credible and trip.tipped_s >= LIES_FOR_S / 2
         return self.down
 
-    def _measure(self, trip: Excursion, rate_dps: Vector | None) -> None:
-        force, up = self._force, unit(self.upright)
-        moved = minus(self.upright, force)
-        supported = size(force) > 0.3  # neither in free fall nor a dead sensor's zeros
-        self.tipped = (
-            supported and size(moved) >= _TIPPED_CHORD_G and dot(moved, up) >= _TIPPED_SINK_G
-        )
-        trip.tipped_s = trip.tipped_s + TICK_S if self.tipped else 0.0
-        sway_g = math.dist(force, self._previous)
-        trip.still_s = trip.still_s + TICK_S if sway_g < 2 * self._travel.still_g else 0.0
-        turn_deg = angle_deg(force, self._previous) if supported else 0.0
-        if sway_g > 3 * self._travel.still_g:
-            trip.path_deg += turn_deg
-        if not self.tipped or sway_g > 3 * self._travel.still_g:
-            trip.turning_s += TICK_S
-        added_g = size(force) - size(self.upright) if self.tipped else 0.0
-        trip.thudded |= added_g > THUD_G
-        if added_g > _FRICTION_G:
-            trip.sliding_s += TICK_S
-        else:  # only a force that ends was friction: a sensor's offset stays
-            trip.slid |= self.tipped and trip.sliding_s >= SLIDES_FOR_S - TICK_S / 2
-            trip.sliding_s = 0.0
-        if rate_dps is None:
-            rate_dps = scaled(unit(cross(force, self._previous)), turn_deg / TICK_S)
-        elif self._motorcycle:
-            return  # leaning round a bend, it also turns about its own level axes
-        if size(roll_dps := level(rate_dps, up)) >= _ROLLING_DPS:
-            trip.rolled_deg = plus(trip.rolled_deg, roll_dps, TICK_S)
+    def _upset_at_a_stand(self) -> bool:
+        trip = self.excursion
+        return trip is not None and trip.has_tipped and not trip.under_way and not self.down
 
-    def _drives_on(self) -> bool:
-        return self._travel.swaying and (self._travel.speed_kmh or 0.0) >= DRIVING_KMH
+    def _note_drop(self, at_s: float) -> None:
+        """A landing is given time to prove heavy. A motorcycle itself falls a short way."""
+        flight = self._flight
+        own_fall = self._motorcycle and flight.length_s < LANDING_FLIGHT_S
+        if at_s - flight.landed_s > LONG_WINDOW_S and not flight.heavy and not own_fall:
+            self._loosened_s, self.loose, self._upright_s = flight.landed_s, True, 0.0
 
-    def _vehicle_went_over(self, trip: Excursion, heavy_s: float, struck: bool) -> bool | None:
-        """None while it is too early to say."""
-        travel = self._travel
-        heavy = heavy_s >= max(trip.began_s, self._dropped_s if self.loose else -math.inf)
-        if self._motorcycle:
-            at_speed = (travel.top_speed_kmh(trip.began_s - 3) or 0.0) >= DRIVING_KMH
-            if self.loose:
-                return at_speed or trip.slid or (heavy and trip.under_way)
-            return at_speed or trip.slid or struck or trip.under_way or None
-        if self._drives_on() and not (heavy or struck):
-            return None if trip.tipped_s < DRIVES_ON_FOR_S else False
-        if self.loose:
-            return heavy or trip.slid or travel.stopped_dead(max(trip.began_s, self._dropped_s))
-        if heavy or struck or trip.slid or trip.under_way or not self.tipped:
+    def _stay_upright(self, home: Vector) -> None:
+        self._upright_s += TICK_S
+        if trip := self.excursion:
+            trip.tipped_s = 0.0
+            # A hand may turn the unit again, and its sway must not pass for a road's.
+            handled = self._upset_at_a_stand()
+            if self._upright_s >= (REMOUNTED_AFTER_S if handled else RIGHTED_AFTER_S):
+                self.excursion, self.down = None, False
+        if self.loose and self._upright_s >= REMOUNTED_AFTER_S and self._upright is home:
+            self.loose = False
+
+    def _follow(self, at_s: float, previous: Vector) -> Excursion:
+        trip, force = self.excursion, self._force
+        # Braking, a skid or a bump is not yet the start of going over.
+        if not trip or not (trip.has_tipped or sunk(previous, self._upright, LEANING_DEG)):
+            journey = self._travel.was_on_a_journey(at_s)
+            trip = Excursion(at_s - TICK_S, self._upright, self._under_way(at_s), journey)
+            self.excursion = trip
+        trip.take(force, previous, self._travel.still_g)
+        trip.peak_g = max(trip.peak_g, self._accel.peak_g(at_s - TICK_S, at_s))
+        if not self._motorcycle:  # which, leaning round a bend, also turns about its level axes
+            trip.roll(force, previous, self._gyro.mean_dps(at_s - TICK_S, at_s))
+        return trip
+
+    def _under_way(self, at_s: float) -> bool:
+        if self._travel.was_under_way(at_s):
             return True
-        if trip.still_s < UNWITNESSED_LIES_FOR_S:
-            return None
-        return self._tipped_like_a_lorry(trip)
-
-    def _tipped_like_a_lorry(self, trip: Excursion) -> bool:
-        """From a stand a vehicle goes over in one slow sweep. A hand is quicker, or wanders."""
-        top_kmh = self._travel.top_speed_kmh(trip.began_s - 6)
-        if top_kmh is not None and top_kmh < WALKING_KMH and not trip.thudded:
+        if not self._motorcycle or self._travel.top_speed_kmh(at_s) is not None:
             return False
-        sweep_deg = angle_deg(self._force, self.upright)
-        return trip.turning_s >= QUICKEST_TIP_S and trip.path_deg <= sweep_deg + WANDER_DEG
+        shake_g = self._accel.shake_g(at_s - KEPT_S, at_s - KEPT_S + 1)
+        return shake_g >= RIDDEN_G * self._travel.noise
+
+    def _heavy(self, trip: Excursion) -> bool:
+        since_s = max(trip.began_s, self._loosened_s) if self.loose else trip.began_s
+        return self._flight.heavy_s >= since_s
+
+    def _fell(self, trip: Excursion, struck: bool) -> bool | None:
+        """Whether a motorcycle that lies on its side was being ridden. None to go on watching."""
+        at_speed = (self._travel.top_speed_kmh(trip.began_s) or 0.0) >= DRIVING_KMH
+        if self.loose:
+            return at_speed or (trip.under_way and (trip.slid or self._heavy(trip)))
+        return at_speed or struck or trip.under_way or (trip.slid and not trip.wandered) or None
+
+    def _rolled(self, trip: Excursion, at_s: float, struck: bool) -> bool | None:
+        """Whether the vehicle went over with the unit. None while it is too early to say."""
+        travel = self._travel
+        if trip.swivelled and not self.loose and (struck or travel.speed_kmh is not None):
+            self._loosened_s, self.loose = at_s - trip.tipped_s + TICK_S, True
+        if self.loose:
+            stopped = not struck and travel.stopped_dead(max(trip.began_s, self._loosened_s))
+            return stopped or self._heavy(trip)
+        if struck:
+            return True
+        if trip.wandered and not trip.on_a_journey:
+            return False if trip.still_s >= UNWITNESSED_LIES_FOR_S else None
+        if self._heavy(trip) or (trip.full_turn and not trip.wandered):
+            return True
+        if self._drives_on(trip):
+            return None if trip.tipped_s < DRIVES_ON_FOR_S or trip.sliding_s else False
+        if trip.under_way or trip.slid:
+            return True
+        return self._tipped_from_a_stand(trip) if trip.still_s >= UNWITNESSED_LIES_FOR_S else None
+
+    def _drives_on(self, trip: Excursion) -> bool:
+        travel = self._travel
+        doubtful = trip.swivelled or trip.wandered or travel.speed_kmh is not None
+        return travel.swaying and travel.driving and doubtful
+
+    def _tipped_from_a_stand(self, trip: Excursion) -> bool:
+        """A lorry that goes over meets the ground with a thud; at walking pace, perhaps softly."""
+        top_kmh = self._travel.top_speed_kmh(trip.began_s)
+        standing = top_kmh is not None and top_kmh < WALKING_KMH / 3
+        return not trip.swivelled and (trip.thudded or not standing)

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from aedd.detect.impacts import IMPACT_KMH, KMH_PER_G_S, LONG_WINDOW_S, WINDOW_S
+from aedd.detect.impacts import IMPACT_KMH
+from aedd.detect.velocity import KMH_PER_G_S, LONG_WINDOW_S, WINDOW_S
 from aedd.traces.reader import Chunk
 from aedd.traces.replay import Finding
 

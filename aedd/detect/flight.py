@@ -1,0 +1,66 @@
+"""Free falls and their landings: was it the vehicle that fell, or only the unit?"""
+
+import math
+
+from aedd.detect.history import History
+from aedd.detect.model import Vector
+from aedd.detect.vectors import scaled, size
+
+WEIGHTLESS_G = 0.45
+FLIGHT_S = 0.2  # a fall of 20 cm
+SHARP_G = 3.0
+BOUNCES_FOR_S = 1.5
+HEAVY_G = 2.0
+HEAVY_S = 0.09
+SLICE_S = 0.05
+_DIP_S = 0.012  # ringing may interrupt a contact for this long
+_LANDING_SLICES = 3  # between the end of a fall and the first sharp sample
+_MOST_SLICES = 30
+
+
+class Flight:
+    def __init__(self, history: History) -> None:
+        self.landed_s = -math.inf  # the end of the latest free fall
+        self.length_s = 0.0
+        self.heavy_s = -math.inf  # the latest contact too long for anything as light as the unit
+        self._history = history
+        self._sharp_s = self._pressed_s = -math.inf
+        self._contact_s = 0.0
+
+    @property
+    def heavy(self) -> bool:
+        """Whether the latest landing was a vehicle's."""
+        return self.heavy_s >= self.landed_s
+
+    def bouncing(self, at_s: float) -> bool:
+        return at_s - self.landed_s < BOUNCES_FOR_S
+
+    def lands(self, index: int, gravity: Vector) -> bool:
+        """Call for each loud sample, even one that may be corrupt: a landing can be that short."""
+        at_s, force_g = self._history.t[index], size(self._history.at(index))
+        if force_g >= HEAVY_G:
+            step_s = self._history.step_s(index)
+            unbroken = at_s - step_s - self._pressed_s <= _DIP_S
+            self._contact_s, self._pressed_s = self._contact_s * unbroken + step_s, at_s
+            if self._contact_s >= HEAVY_S - 1e-6:
+                self.heavy_s = at_s
+        if force_g < SHARP_G:
+            return False
+        since_s, self._sharp_s = at_s - self._sharp_s, at_s
+        if since_s <= FLIGHT_S or (length_s := self._weightless_s(at_s, gravity)) < FLIGHT_S:
+            return False
+        self.landed_s, self.length_s = at_s, length_s
+        return True
+
+    def _weightless_s(self, until_s: float, gravity: Vector) -> float:
+        """The length of a free fall that has just ended. A gap in the samples is none."""
+        offset = scaled(gravity, 1 - 1 / (size(gravity) or 1.0))  # as much of it as rest shows
+        slices = 0
+        for back in range(_MOST_SLICES):
+            end_s = until_s - back * SLICE_S - 1e-4
+            force = self._history.mean(end_s - SLICE_S, end_s)
+            if force and math.dist(force, offset) < WEIGHTLESS_G:
+                slices += 1
+            elif slices or back >= _LANDING_SLICES:
+                break
+        return round(slices * SLICE_S, 3)
