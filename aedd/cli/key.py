@@ -40,7 +40,7 @@ def _install(config: Config, file: Path, typed_host: str | None) -> int:
     except PermissionError as error:
         raise BadInput(f"{state_dir}: {error.strerror}; run this with sudo") from error
     print(f"Installed key {key.id.hex()} for {host or 'every centre without a key of its own'}.")
-    print(f"A running service takes it up within {HEARTBEAT_S:g} s. Try it with `aedd test`.")
+    print(f"A running service takes it up within {HEARTBEAT_S:g} s. After that, run `aedd test`.")
     if file != Path("-"):
         print(f"Now delete {file}: whoever has it can pose as this unit.")
     return 0

@@ -58,7 +58,7 @@ class Delivery:
         self._outbox = Outbox(open_folder(self._outbox_path), self._check_outbox)
         self._restored = list(self._outbox.letters.values())
         self._hosts = [urlsplit(url).hostname or "" for url in settings.urls]
-        self._book = AddressBook(open_folder(state_dir), self._hosts, self._name_found)
+        self._book = AddressBook(open_folder(state_dir), self._hosts, self._hurry)
         encoding = Encoding(settings.format, settings.nul_padding)
         self._routes = [self._route(url, encoding, open_link) for url in settings.urls]
         self._retry = Retry(self._routes, self)
@@ -110,8 +110,10 @@ class Delivery:
         finally:
             for stop_watching in undo:
                 stop_watching()
-            self._stop_sending()
-            await self._outbox.close(_SAVE_AT_STOP_S)
+            try:
+                await self._outbox.flush(_SAVE_AT_STOP_S)
+            finally:
+                self._stop_sending()
 
     async def run_probe_only(self) -> None:
         """Settle the checks and return. It sends no report and changes no file."""
@@ -130,8 +132,10 @@ class Delivery:
 
     def accepted(self, letter: Letter, route: Route) -> None:
         history = self._history(letter)
-        history.holder = history.holder or route
-        self._delivered(letter, route.bearer)
+        holder = history.holder = history.holder or route
+        # The centre that has the report must hear the cancel, for as long as it answers at all.
+        if not letter.msd.cancel or route is holder or self._is_down(holder):
+            self._delivered(letter, route.bearer)
 
     def heard(self, route: Route, reply: Reply) -> None:
         if self._replies.get(route) != reply:
@@ -175,7 +179,7 @@ class Delivery:
         for letter in sorted(waiting, key=lambda letter: (letter.msd.test, -letter.serial)):
             self._start(letter, restored=True)
         self._unit.desk.restore(letter.msd for letter in restored)
-        self._outbox.save()
+        self._outbox.open()
 
     def _start(self, letter: Letter, restored: bool = False) -> None:
         history = self._history(letter)
@@ -220,18 +224,19 @@ class Delivery:
         self._retry.keep_only(self._outbox.letters)
         if self._sms:
             self._sms.keep_only(self._outbox.letters)
+        if self.idle and any(map(self._is_down, self._routes)):
+            self._probe_now.set()
         self._check_outbox()
 
     def _link_changed(self) -> None:
         if self._unit.vehicle.data_link.value:
             self._retry.hurry()
             self._book.refresh()
-            if not self._all_reachable():
-                self._probe_now.set()
+        self._probe_now.set()
         self._reconsider_sms()
 
-    def _name_found(self) -> None:
-        self._retry.hurry(only_blocked=True)
+    def _hurry(self) -> None:
+        self._retry.hurry()
 
     def _reconsider_sms(self) -> None:
         if self._sms:
@@ -283,9 +288,6 @@ class Delivery:
 
     def _is_down(self, route: Route) -> bool:
         return route in self._replies and self._replies[route].outcome is not Outcome.ACCEPTED
-
-    def _all_reachable(self) -> bool:
-        return not any(map(self._is_down, self._routes))
 
     def _check_centre(self) -> None:
         unit = self._unit

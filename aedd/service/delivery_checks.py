@@ -37,7 +37,7 @@ def outbox_finding(outbox: Outbox, folder: Path, now_s: float) -> Finding:
     if outbox.damage:
         lost = f"A report may have been lost. {inspect} Then restart aedd."
         return Finding(Level.FAULT, outbox.damage[0], lost)
-    if outbox.dropped and outbox.letters:
+    if outbox.overflowed and outbox.letters:
         summary = f"over {MAX_LETTERS} accidents were waiting, so the oldest were dropped"
         return Finding(Level.FAULT, summary, "Restore the link to the centre.")
     if outbox.set_aside_earlier:
@@ -48,7 +48,7 @@ def outbox_finding(outbox: Outbox, folder: Path, now_s: float) -> Finding:
 def key_finding(keyring: Keyring, urls: Sequence[str]) -> Finding:
     if keyring.problems:
         problem = next(iter(keyring.problems.values()))
-        advice = "Nothing goes by CoAP without it. As root, run `aedd key install FILE` again."
+        advice = "CoAP needs it. If root cannot read it either, run `sudo aedd key install FILE`."
         return Finding(Level.FAULT, problem, advice)
     if not keyring.keys:
         return Finding(Level.WARNING, "no key, so anyone could pose as the centre", _GET_A_KEY)

@@ -23,6 +23,7 @@ from aedd.protection.oscore import NotAuthentic, Requester, SentRequest
 from aedd.transfer.addresses import AddressBook, is_address
 from aedd.transfer.bearer import REPLY_WINDOW_S, Encoding, Outcome, Reply
 from aedd.transfer.keyring import Keyring, NoUsableKey
+from aedd.transfer.letter import accident_of
 from aedd.transfer.udp import Link, Peer, Received, UdpLink
 
 CONTENT_FORMATS = {Format.Y4467: 60, Format.EN15722: 42}
@@ -46,6 +47,7 @@ class _Exchange:
     acked: bool = False
     challenged: bool = False
     answered: bool = False
+    replaced: bool = False  # by a later message of its accident
 
 
 class CoapRoute:
@@ -87,6 +89,9 @@ class CoapRoute:
     def send(self, msd: Msd | None, attempt: int, replied: Callable[[Reply], None]) -> Reply | None:
         if self._key_problem:
             return Reply(Outcome.UNSENT, "no usable key")
+        for earlier in self._exchanges.values():
+            if msd and earlier.msd and accident_of(earlier.msd) == accident_of(msd):
+                earlier.replaced |= earlier.msd.message_id != msd.message_id
         cause = "its name is not resolved"
         for address in self._book.candidates(self._host, attempt):
             try:
@@ -196,8 +201,9 @@ class CoapRoute:
             challenged=False,
             answered=False,
         )
-        with contextlib.suppress(OSError):
-            self._transmit(again)
+        if not exchange.replaced:
+            with contextlib.suppress(OSError):
+                self._transmit(again)
         return True
 
 

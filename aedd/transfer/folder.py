@@ -12,12 +12,14 @@ from aedd.threads import in_thread
 DRAFT = ".new"  # the suffixes that `aedd.storage` uses
 DAMAGED = ".damaged"
 _MAX_FILE_BYTES = 16 * 1024
+_MAX_THREADS = 8
 
 
 class Folder(Protocol):
     """Each method may raise OSError. Only the start reads, so only reading may block."""
 
-    def names(self) -> list[str]: ...
+    def names(self) -> list[str]:
+        """Sorted."""
 
     def read(self, name: str) -> bytes: ...
 
@@ -33,7 +35,7 @@ class Folder(Protocol):
 class DiskFolder:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._one_at_a_time = asyncio.Lock()
+        self._threads = asyncio.Semaphore(_MAX_THREADS)
 
     def names(self) -> list[str]:
         try:
@@ -74,5 +76,5 @@ class DiskFolder:
     async def _off_the_loop(self, call: Callable[[], object]) -> None:
         # No deadline here: a write that was given up could land after a newer one.
         # Those who wait for the outbox have their own.
-        async with self._one_at_a_time:
+        async with self._threads:
             await in_thread(call, math.inf)

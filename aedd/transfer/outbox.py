@@ -1,9 +1,13 @@
-"""Undelivered messages, one for each accident. Memory is the truth, and the disk follows it."""
+"""Undelivered messages, one for each accident. Memory is the truth, and the disk follows it.
+
+Each file has a writer of its own, so that on a slow disk a report waits for no other file.
+"""
 
 import asyncio
 import contextlib
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from aedd.msd.model import Msd
 from aedd.storage import pack_record, unpack_record
@@ -14,7 +18,17 @@ MAX_LETTERS = 64
 _COUNTER = "counter"
 _COUNTER_VERSION = 1
 _LETTER = ".json"
-_RETRY_S = 2.0
+_FIRST_RETRY_S = 1.0
+_LONGEST_RETRY_S = 30.0
+
+
+@dataclass
+class _Writer:
+    task: asyncio.Task[None] = field(init=False)
+    wanted: asyncio.Event = field(default_factory=asyncio.Event)
+    settled: asyncio.Event = field(default_factory=asyncio.Event)  # up to date, or it has failed
+    busy_since_s: float | None = None
+    error: str | None = None
 
 
 class Outbox:
@@ -23,48 +37,65 @@ class Outbox:
     def __init__(self, folder: Folder, changed: Callable[[], None]) -> None:
         self.letters: dict[str, Letter] = {}  # by accident, oldest first
         self.damage: list[str] = []  # found at this start
-        self.set_aside_earlier = 0
-        self.dropped = 0
-        self.disk_error: str | None = None
-        self.busy_since_s: float | None = None
+        self.set_aside_earlier = False
+        self.overflowed = False
         self._folder, self._changed = folder, changed
-        self._serial = self._stored_serial = 0
-        self._stored: dict[str, Letter | None] = {}  # None: a write failed, so nobody knows
-        self._renames: list[tuple[str, str]] = []
-        self._writer: asyncio.Task[None] | None = None
-        self._hurry = asyncio.Event()
+        self._serial = 0
+        self._damaged_names: list[str] = []
+        self._other_names: dict[str, str] = {}  # by accident: a draft, or a file put back by hand
+        self._stored: dict[str, Letter] = {}
+        self._writers: dict[str, _Writer] = {}  # by file name
         self._load()
 
+    @property
+    def disk_error(self) -> str | None:
+        return next((writer.error for writer in self._writers.values() if writer.error), None)
+
+    @property
+    def busy_since_s(self) -> float | None:
+        starts_s = (writer.busy_since_s for writer in self._writers.values())
+        return min((start_s for start_s in starts_s if start_s is not None), default=None)
+
+    def open(self) -> None:
+        """Set damaged files aside, and write the counter to learn now whether the disk works."""
+        while self._damaged_names:
+            name = self._damaged_names.pop()
+            self._write(name + DAMAGED, partial(self._set_aside, name))
+        for accident in self._other_names:
+            self._save(accident)
+        self._write(_COUNTER, self._store_counter)
+
     def add(self, msd: Msd, follow_up: bool) -> Letter:
-        """In place of the accident's earlier message."""
+        """In place of the accident's earlier message. Writing starts on the loop's next turn."""
         self._serial += 1
         numbered = replace(msd, message_id=(self._serial - 1) % 255 + 1)
         letter = Letter(self._serial, numbered, follow_up)
         self.letters.pop(letter.accident, None)
         self.letters[letter.accident] = letter
+        self._save(letter.accident)
+        self._write(_COUNTER, self._store_counter)
         while len(self.letters) > MAX_LETTERS:
-            del self.letters[next(iter(self.letters))]
-            self.dropped += 1
-        self.save()
+            self.remove(next(iter(self.letters.values())).msd)
+            self.overflowed = True
         return letter
 
     def holds(self, letter: Letter) -> bool:
         return self.letters.get(letter.accident) is letter
 
     def remove(self, msd: Msd) -> None:
-        self.letters.pop(accident_of(msd), None)
-        self.save()
+        if self.letters.pop(accident_of(msd), None):
+            self._save(accident_of(msd))
 
-    def save(self) -> None:
-        """Bring the disk up to date, starting on the loop's next turn."""
-        self._hurry.set()
-        if self._writer is None or self._writer.done():
-            self._writer = asyncio.create_task(self._write_until_done())
-
-    async def close(self, timeout_s: float) -> None:
-        self.save()
-        assert self._writer
-        await asyncio.wait([self._writer], timeout=timeout_s)
+    async def flush(self, timeout_s: float) -> None:
+        """Wait until each file is up to date, or has failed once more."""
+        for writer in self._writers.values():
+            if writer.error:
+                writer.settled.clear()
+                writer.wanted.set()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while busy := [w for w in self._writers.values() if not w.settled.is_set()]:
+                    await busy[0].settled.wait()
 
     def _load(self) -> None:
         try:
@@ -72,82 +103,92 @@ class Outbox:
         except OSError as error:
             self.damage.append(f"its folder cannot be read ({error.strerror})")
             return
-        found: dict[str, Letter] = {}
-        # A whole draft is newer than its file: the power failed just before the rename.
-        for name in sorted(names, key=lambda name: name.endswith(DRAFT)):
-            final = name.removesuffix(DRAFT)
-            self.set_aside_earlier += name.endswith(DAMAGED)
+        self.set_aside_earlier = any(name.endswith(DAMAGED) for name in names)
+        for name in names:
             try:
-                if final == _COUNTER:
-                    content = unpack_record(_COUNTER_VERSION, self._folder.read(name))
-                    self._stored_serial = int(content.get("serial", 0))
-                elif final.endswith(_LETTER):
-                    letter = Letter.unpack(self._folder.read(name))
-                    found[letter.accident] = self._stored[letter.accident] = letter
-                    if name != letter.accident + _LETTER:
-                        self._renames.append((name, letter.accident + _LETTER))
+                self._read(name)
             except OSError as error:
                 self.damage.append(f"{name} cannot be read ({error.strerror})")
             except ValueError as error:
-                if name != _COUNTER + DRAFT:
-                    self.damage.append(f"{name} is damaged ({error})")
-                    self._renames.append((name, name + DAMAGED))
-        self.letters = dict(sorted(found.items(), key=lambda item: item[1].serial))
-        self._serial = max([self._stored_serial, *(letter.serial for letter in found.values())])
+                self.damage.append(f"{name} is damaged ({error})")
+                self._damaged_names.append(name)
+        self.letters = dict(sorted(self._stored.items(), key=lambda item: item[1].serial))
 
-    async def _write_until_done(self) -> None:
-        while self._hurry.is_set() or self.disk_error:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_RETRY_S):
-                    await self._hurry.wait()
-            self._hurry.clear()
-            self.busy_since_s = asyncio.get_running_loop().time()
-            errors = await self._write_once()
-            self.busy_since_s = None
-            self.disk_error = (errors[0].strerror or "disk error") if errors else None
-            self._changed()
+    def _read(self, name: str) -> None:
+        if name.removesuffix(DRAFT) == _COUNTER:
+            with contextlib.suppress(OSError, ValueError):  # it only numbers the messages
+                content = unpack_record(_COUNTER_VERSION, self._folder.read(name))
+                self._serial = max(self._serial, int(content.get("serial", 0)))
+        elif name.removesuffix(DRAFT).endswith(_LETTER):
+            # A whole draft is newer than its file, and listed after it.
+            letter = Letter.unpack(self._folder.read(name))
+            self._stored[letter.accident] = letter
+            self._serial = max(self._serial, letter.serial)
+            if name != letter.accident + _LETTER:
+                self._other_names[letter.accident] = name
 
-    async def _write_once(self) -> list[OSError]:
-        """Each step is tried even if another fails. Reports come first: the power may be going."""
-        errors = []
-        for rename in tuple(self._renames):
+    def _save(self, accident: str) -> None:
+        self._write(accident + _LETTER, partial(self._store, accident))
+
+    def _write(self, name: str, step: Callable[[], Awaitable[None]]) -> None:
+        if (writer := self._writers.get(name)) is None:
+            writer = self._writers[name] = _Writer()
+            writer.task = asyncio.create_task(self._write_until_done(name, writer, step))
+        writer.settled.clear()
+        writer.wanted.set()
+
+    async def _write_until_done(
+        self, name: str, writer: _Writer, step: Callable[[], Awaitable[None]]
+    ) -> None:
+        retry_s = _FIRST_RETRY_S
+        while writer.wanted.is_set() or writer.error:
+            if not writer.wanted.is_set():
+                writer.settled.set()
+                self._changed()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(retry_s):
+                        await writer.wanted.wait()
+                retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+            writer.wanted.clear()
+            writer.busy_since_s = asyncio.get_running_loop().time()
             try:
-                with contextlib.suppress(FileNotFoundError):
-                    await self._folder.rename(*rename)
+                await step()
+                writer.error = None
             except OSError as error:
-                errors.append(error)
-            # Tried once only: later it could put an old draft over a newer message.
-            self._renames.remove(rename)
-        for accident in reversed(tuple(self.letters)):
-            try:
-                await self._store(accident)
-            except OSError as error:
-                errors.append(error)
-        if (serial := self._serial) != self._stored_serial:
-            try:
-                await self._folder.write(
-                    _COUNTER, pack_record(_COUNTER_VERSION, {"serial": serial})
-                )
-                self._stored_serial = serial
-            except OSError as error:
-                errors.append(error)
-        for accident in [accident for accident in self._stored if accident not in self.letters]:
-            try:
-                await self._folder.remove(accident + _LETTER)
-                del self._stored[accident]
-            except OSError as error:
-                errors.append(error)
-        return errors
+                writer.error = error.strerror or "disk error"
+            writer.busy_since_s = None
+        del self._writers[name]
+        writer.settled.set()
+        self._changed()
 
     async def _store(self, accident: str) -> None:
-        letter, before = self.letters.get(accident), self._stored.get(accident)
-        if letter is None or letter is before:
-            return
-        self._stored[accident] = None
+        name, letter = accident + _LETTER, self.letters.get(accident)
+        if aside := self._writers.get(name + DRAFT + DAMAGED) or self._writers.get(name + DAMAGED):
+            await aside.settled.wait()
         try:
-            await self._folder.write(accident + _LETTER, letter.pack())
+            if other_name := self._other_names.get(accident):  # first: it may be the only copy
+                with contextlib.suppress(FileNotFoundError):
+                    await self._folder.rename(other_name, name)
+                del self._other_names[accident]
+            if letter and letter is not self._stored.get(accident):
+                await self._folder.write(name, letter.pack())
+                self._stored[accident] = letter
         except OSError:
-            if letter.msd.cancel:  # even a full disk can forget the report that was cancelled
-                await self._folder.remove(accident + _LETTER)
+            before = self._stored.get(accident)
+            if letter and letter.msd.cancel and not (before and before.msd.cancel):
+                await self._forget(accident)  # even a full disk can forget a cancelled report
             raise
-        self._stored[accident] = letter
+        if letter is None:
+            await self._forget(accident)
+
+    async def _forget(self, accident: str) -> None:
+        await self._folder.remove(accident + _LETTER)
+        self._stored.pop(accident, None)
+
+    async def _store_counter(self) -> None:
+        await self._folder.write(_COUNTER, pack_record(_COUNTER_VERSION, {"serial": self._serial}))
+
+    async def _set_aside(self, name: str) -> None:
+        # Once only: later the name may hold a good message. The counter reports a failing disk.
+        with contextlib.suppress(OSError):
+            await self._folder.rename(name, name + DAMAGED)

@@ -45,7 +45,7 @@ class _Lane:
     started: bool = False
     attempts: int = 0
     bare: bool = False
-    blocked: bool = False
+    blocked_by: Outcome | None = None
 
 
 @dataclass(slots=True)
@@ -62,6 +62,7 @@ class Retry:
         self._jobs: dict[str, _Job] = {}  # by accident
         self._free_s = dict.fromkeys(routes, -math.inf)
         self._unanswered = dict.fromkeys(routes, 0)
+        self._hints: dict[Route, Reply] = {}  # what may explain a silence
         self._timer: asyncio.TimerHandle | None = None
 
     def start(self, letter: Letter, order: Sequence[Route], together: int = 1) -> None:
@@ -82,15 +83,15 @@ class Retry:
     def blocked(self, letter: Letter) -> bool:
         """Whether every route has refused the letter, or cannot even send it."""
         job = self._jobs.get(letter.accident)
-        return job is not None and all(lane.blocked for lane in job.lanes.values())
+        return job is not None and all(lane.blocked_by for lane in job.lanes.values())
 
-    def hurry(self, only_blocked: bool = False) -> None:
+    def hurry(self) -> None:
         """Something has changed for the better: the link is back, or a name or a key has come."""
         now_s = self._loop.time()
         for job in self._jobs.values():
             job.fast_until_s = max(job.fast_until_s, now_s + FAST_AFTER_RETURN_S)
             for lane in job.lanes.values():
-                if lane.started and (lane.blocked or not only_blocked):
+                if lane.started:
                     lane.due_s, lane.at_once, lane.attempts = now_s, True, 0
         self._pump()
 
@@ -131,9 +132,11 @@ class Retry:
             unsent = Reply(Outcome.UNSENT, "a bug; see the journal")
         if unsent:
             lane.due_s = now_s + UNSENT_INTERVAL_S
-            self._block(job, route)
+            self._block(job, route, Outcome.UNSENT)
             self._listener.heard(route, unsent)
             return
+        if lane.blocked_by is Outcome.UNSENT:
+            lane.blocked_by = None
         lane.attempts += 1
         lane.due_s = now_s + _interval_s(now_s - job.fast_until_s)
         if not letter.msd.test:
@@ -141,38 +144,41 @@ class Retry:
         self._listener.sent(letter, route)
         self._unanswered[route] += 1
         if self._unanswered[route] > SILENT_AFTER_ATTEMPTS:
-            self._listener.heard(route, SILENCE)
+            self._listener.heard(route, self._hints.get(route, SILENCE))
 
     def _replied(self, job: _Job, route: Route, was_bare: bool, reply: Reply) -> None:
         lane, now_s, outcome = job.lanes[route], self._loop.time(), reply.outcome
         if outcome is Outcome.PENDING:
             lane.due_s = max(lane.due_s, now_s + SEPARATE_RESPONSE_S)
+        elif outcome is Outcome.UNTRUSTED:
+            self._hints[route] = reply
         elif outcome is Outcome.MALFORMED and not was_bare:
             if not lane.bare:
                 lane.bare, lane.due_s, lane.at_once = True, now_s, True
         else:
             self._unanswered[route] = 0
+            self._hints.pop(route, None)
             if outcome is Outcome.ACCEPTED:
-                self._clear_the_way(route)
+                self._clear_the_way(route, job)
                 self._listener.accepted(job.letter, route)
             elif outcome in (Outcome.MALFORMED, Outcome.REFUSED, Outcome.UNSENT):
-                self._block(job, route)
+                self._block(job, route, outcome)
             self._listener.heard(route, reply)
         self._pump()
 
-    def _clear_the_way(self, route: Route) -> None:
+    def _clear_the_way(self, route: Route, accepted: _Job) -> None:
         """The route works, so what else waits for it may go now."""
         now_s = self._free_s[route] = self._loop.time()
         for job in self._jobs.values():
-            if job.lanes[route].started and now_s >= job.fast_until_s:
+            if job is not accepted and job.lanes[route].started and now_s >= job.fast_until_s:
                 job.lanes[route].due_s = now_s
 
-    def _block(self, job: _Job, route: Route) -> None:
+    def _block(self, job: _Job, route: Route, outcome: Outcome) -> None:
         lane = job.lanes[route]
         waiting = next((other for other in job.lanes.values() if not other.started), None)
-        if waiting and not lane.blocked:
+        if waiting and not lane.blocked_by:
             waiting.due_s = self._loop.time()
-        lane.blocked = True
+        lane.blocked_by = outcome
 
 
 def _interval_s(past_fast_s: float) -> float:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,6 +12,8 @@ from aedd.protection.keys import Key
 from aedd.transfer.bearer import Encoding
 from aedd.transfer.keyring import Keyring, NoUsableKey
 from aedd.transfer.letter import Letter
+
+_log = logging.getLogger(__name__)
 
 RESEND_AFTER_S = 120.0  # then twice as long each time, since each one costs money
 LONGEST_RESEND_S = 6 * 3600.0
@@ -122,7 +125,9 @@ class SmsBearer:
         try:
             async with asyncio.timeout(SEND_DEADLINE_S):
                 await send(self._number, self._wrap(letter))
-        except OSError:
+        except Exception as error:
+            if not isinstance(error, OSError):  # a bug must not end the only bearer left
+                _log.exception("could not send by SMS")
             wait_s = min(RETRY_FAILED_S * 2 ** min(job.failures, 16), LONGEST_RETRY_FAILED_S)
             job.failures += 1
         else:
