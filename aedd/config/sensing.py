@@ -12,6 +12,8 @@ Direction = tuple[float, float, float]
 SENSOR_ADDRESSES = (0x68, 0x69, 0x6A, 0x6B, 0x53, 0x1D)
 _LEAST_ANGLE_DEG = 45
 
+link_baud = integer(115200, 4_000_000)  # anything slower cannot carry the samples
+
 
 def sensor_address(value: object) -> int:
     address = values.i2c_address(value)
@@ -49,7 +51,8 @@ class ImuSettings:
     forward: Direction | None = setting(None, optional(direction))
     # The serial port on which `aedd sensor` sends, such as "/dev/rfcomm0".
     wireless_port: str | None = setting(None, optional(values.text))
-    wireless_baud: int = setting(115200, values.baud_rate)
+    # The same as the sensor's --baud, and at least 115200.
+    wireless_baud: int = setting(115200, link_baud)
     # The pin of the vehicle's own crash signal (23 is free), and its level in a crash.
     crash_signal_pin: int | None = setting(None, optional(values.gpio_pin))
     crash_signal_level: str = setting("low", choice(("low", "high")))
