@@ -19,7 +19,6 @@ FIFO_CTL = 0x38
 FIFO_STATUS = 0x39
 
 _FORMAT = 0x0B
-_G_PER_COUNT = 0.049
 # Gravity is about 20 counts here, and 256 on an ADXL345 with the same id and settings.
 _MOST_COUNTS_AT_REST = 100
 
@@ -31,6 +30,7 @@ def identify(bus: Bus, address: int) -> str | None:
 class Adxl375(Imu):
     name = "ADXL375"
     rate_hz = 400.0
+    g_per_count = 0.049
     fifo_lasts_s = FIFO_ENTRIES / rate_hz
     noise_g = 0.6
     gravity_g = (0.1, 4.0)  # its zero offset can rival gravity
@@ -44,9 +44,9 @@ class Adxl375(Imu):
         self._set(POWER_CTL, 0x08)
         self.verify()
         self._clock.sleep(0.01)
-        self._restart_fifo()
+        self.restart_fifo()
         self._clock.sleep(0.04)
-        if not (samples := self._drain()):
+        if not (samples := self.read()):
             raise SensorFault(f"the {self.name} gives no samples")
         if sorted(map(math.hypot, *samples.accel))[samples.size // 2] > _MOST_COUNTS_AT_REST:
             self._put(POWER_CTL, 0x00)
@@ -60,23 +60,26 @@ class Adxl375(Imu):
     def set_self_test(self, on: bool) -> None:
         self._set(DATA_FORMAT, _FORMAT | on << 7)
 
-    def _restart_fifo(self) -> None:
+    def restart_fifo(self) -> None:
         self._put(FIFO_CTL, 0x00)
         self._put(FIFO_CTL, 0x80)  # stream: the newest samples stay
         self._lost = True
 
-    def _drain(self) -> Samples | None:
-        counted_s = self._clock.now_s()
+    def _fetch(self, counted_s: float) -> bytes:
         count = min(self._get(FIFO_STATUS) & 0x3F, FIFO_ENTRIES)
-        if not count:
-            return None
         if count == FIFO_ENTRIES:
             self._overrun()
         self._failed = True
         # Each entry needs a transfer of its own.
         data = b"".join([read_block(self._bus, self.address, DATAX0, 6) for _ in range(count)])
         self._failed = False
+        return data
+
+    def _high_bytes(self, data: bytes) -> tuple[bytes, bytes, bytes]:
+        return data[1::6], data[3::6], data[5::6]
+
+    def _unpack(self, data: bytearray) -> Samples:
         words = int16s(data, "little")
-        first_s, period_s, gap = self._place(count, counted_s)
+        first_s, period_s, gap = self._place(len(words) // 3)
         accel = words[0::3], words[1::3], words[2::3]
-        return Samples(first_s, period_s, accel, _G_PER_COUNT, 200.0, gap=gap)
+        return Samples(first_s, period_s, accel, self.g_per_count, 200.0, gap=gap)

@@ -15,7 +15,7 @@ Limits = tuple[tuple[float, float], ...]
 
 FULL_SCALE = 32767
 _MAX_STRETCH = 0.05  # beyond any chip's oscillator error
-_STEERING = 0.1
+_STEERS_WITHIN_S = 0.2
 _LOST_TRACK_S = 0.25
 
 
@@ -51,6 +51,10 @@ class Samples(NamedTuple):
     def mean_g(self) -> list[float]:
         return [sum(axis) * self.g_per_count / len(axis) for axis in self.accel]
 
+    def repeats(self) -> bool:
+        """Whether there are several, and all are the same."""
+        return self.size > 1 and all(axis.count(axis[0]) == len(axis) for axis in self.accel)
+
     def spread_g(self) -> float:
         return max(max(axis) - min(axis) for axis in self.accel) * self.g_per_count
 
@@ -61,6 +65,7 @@ class Imu(ABC):
     name: str
     rate_hz: float
     fifo_lasts_s: float
+    g_per_count: float
     has_gyro = False
     noise_g = 0.05  # peak to peak, at rest
     gravity_g = (0.65, 1.4)  # what a sound chip may read as 1 g, over some seconds on any road
@@ -69,12 +74,16 @@ class Imu(ABC):
 
     def __init__(self, bus: Bus, address: int, clock: Clock) -> None:
         self.address = address
-        self.overruns = 0
+        self.overruns = self.samples_read = 0
+        self.bus_share = 0.0  # of the time, that reading would take at the latest read's pace
         self._bus, self._clock = bus, clock
         self._settings: dict[int, int] = {}
         self._last_s = -math.inf
         self._lost = True
         self._failed = False
+        self._gathered = bytearray()
+        self._counted_s = 0.0
+        self._calm_bytes = [b""] * 3
 
     @abstractmethod
     def start(self, *, reset: bool = False, gyro: bool = True) -> None:
@@ -88,18 +97,59 @@ class Imu(ABC):
     def set_self_test(self, on: bool) -> None: ...
 
     @abstractmethod
-    def _drain(self) -> Samples | None: ...
+    def _fetch(self, counted_s: float) -> bytes:
+        """The whole frames that the FIFO holds."""
 
     @abstractmethod
-    def _restart_fifo(self) -> None: ...
+    def _unpack(self, data: bytearray) -> Samples | None: ...
+
+    @abstractmethod
+    def _high_bytes(self, data: bytes) -> tuple[bytes, bytes, bytes]:
+        """Of each axis of the accelerometer."""
+
+    @abstractmethod
+    def restart_fifo(self) -> None: ...
 
     def read(self) -> Samples | None:
-        """Whatever the FIFO holds. After a bus error the next call checks the settings first."""
+        """Whatever the FIFO holds."""
+        self.gather()
+        return self.take()
+
+    def gather(self) -> bool:
+        """Empty the FIFO for a later `take`. True if it held samples, and only calm ones.
+
+        Only calm samples should be left waiting, since a gap behind them takes them too.
+        After a bus error the next call checks the settings first.
+        """
         if self._failed:
             self.verify()
-            self._restart_fifo()
-            self._failed, self._lost = False, True
-        return self._drain()
+            self.restart_fifo()
+            self._failed = False
+        counted_s = self._clock.now_s()
+        data = self._fetch(counted_s)
+        if self._lost:
+            self._gathered.clear()
+        if not data:
+            return False
+        self._gathered += data
+        self._counted_s = counted_s
+        (x, y, z), (calm_x, calm_y, calm_z) = self._high_bytes(data), self._calm_bytes
+        self.samples_read += len(x)
+        self.bus_share = (self._clock.now_s() - counted_s) * self.rate_hz / (len(x) or 1)
+        return not (self._lost or x.strip(calm_x) or y.strip(calm_y) or z.strip(calm_z))
+
+    def take(self) -> Samples | None:
+        data, self._gathered = self._gathered, bytearray()
+        return self._unpack(data) if data else None
+
+    def set_calm(self, centre_g: Sequence[float], within_g: float) -> None:
+        """Calm is judged by high bytes alone, so a little less than this passes on each axis."""
+        step_g = 256 * self.g_per_count
+        bounds = [((g - within_g) / step_g, (g + within_g) / step_g) for g in centre_g]
+        self._calm_bytes = [
+            bytes(high & 0xFF for high in range(math.ceil(least), math.floor(most)))
+            for least, most in bounds
+        ]
 
     def verify(self) -> None:
         """A dip in the supply resets a chip without a word."""
@@ -121,19 +171,20 @@ class Imu(ABC):
         self.overruns += 1
         self._lost = True
 
-    def _place(self, count: int, counted_s: float) -> tuple[float, float, bool]:
-        """The first time, the period and the gap flag of samples that were counted just now.
+    def _place(self, count: int) -> tuple[float, float, bool]:
+        """The first time, the period and the gap flag of the samples that were gathered.
 
         The chip's oscillator spaces them, and our clock only steers, so a late poll bends no time.
         """
-        period_s = 1 / self.rate_hz
+        period_s, counted_s = 1 / self.rate_hz, self._counted_s
         span_s = count * period_s
         behind_s = counted_s - period_s / 2 - (self._last_s + span_s)
         gap = self._lost or behind_s > _LOST_TRACK_S
         if gap:
             self._last_s = max(self._last_s, counted_s - period_s / 2 - span_s)
         else:
-            period_s *= 1 + max(-_MAX_STRETCH, min(_MAX_STRETCH, _STEERING * behind_s / span_s))
+            stretch = behind_s / max(span_s, _STEERS_WITHIN_S)
+            period_s *= 1 + max(-_MAX_STRETCH, min(_MAX_STRETCH, stretch))
         first_s = self._last_s + period_s
         self._last_s += count * period_s
         self._lost = False

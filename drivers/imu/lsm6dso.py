@@ -60,10 +60,10 @@ class Lsm6dso(Imu):
         self.verify()
         # Settling markers look like clipped samples, so they are waited out and never filtered.
         self._clock.sleep(0.07)
-        self._restart_fifo()
-        self._g_per_count, self._range_g = 1.0, math.inf
+        self.restart_fifo()
+        self.g_per_count, self._range_g = 1.0, math.inf
         self.name = self._weigh()
-        self._g_per_count, self._range_g = PARTS[self.name]
+        self.g_per_count, self._range_g = PARTS[self.name]
         self._lost = True
 
     def self_test_limits_g(self) -> Limits:
@@ -87,7 +87,7 @@ class Lsm6dso(Imu):
         steady = True
         for step in range(1, _WEIGHING_STEPS + 1):
             self._clock.sleep(_WEIGHING_STEP_S)
-            if not (samples := self._drain()):
+            if not (samples := self.read()):
                 continue
             means.append(samples.mean_g())
             counts = math.hypot(*map(sum, zip(*means, strict=True))) / len(means)
@@ -98,25 +98,32 @@ class Lsm6dso(Imu):
                     return name
         raise SensorFault("gravity fits neither an LSM6DSO32 nor an LSM6DSOX")
 
-    def _restart_fifo(self) -> None:
+    def restart_fifo(self) -> None:
         self._put(FIFO_CTRL4, 0x00)
         self._put(FIFO_CTRL4, 0x06)
         self._lost = True
 
-    def _drain(self) -> Samples | None:
-        counted_s = self._clock.now_s()
+    def _fetch(self, counted_s: float) -> bytes:
         status = self._bus.read_word_data(self.address, FIFO_STATUS1)
         if status & _OVERRUN:
             self._overrun()  # whole words are lost, so the rest is good
         held = min(status & 0x3FF, FIFO_WORDS)
         if not held:
-            return None
+            return b""
         self._failed = True
-        data = bytearray(read_block(self._bus, self.address, FIFO_DATA_OUT_TAG, held * WORD_BYTES))
-        tags = data[::WORD_BYTES]
-        if tags.translate(None, _KNOWN_TAGS):
+        data = read_block(self._bus, self.address, FIFO_DATA_OUT_TAG, held * WORD_BYTES)
+        if data[::WORD_BYTES].translate(None, _KNOWN_TAGS):
             raise OSError(f"the {self.name} sent a corrupt word")
         self._failed = False
+        return data
+
+    def _high_bytes(self, data: bytes) -> tuple[bytes, bytes, bytes]:
+        wanted = data[::WORD_BYTES].translate(_IS_ACCEL)
+        x, y, z = (bytes(compress(data[at::WORD_BYTES], wanted)) for at in (2, 4, 6))
+        return x, y, z
+
+    def _unpack(self, data: bytearray) -> Samples | None:
+        tags = data[::WORD_BYTES]
         del data[::WORD_BYTES]
         words = int16s(data, "little")
         x, y, z = columns = words[0::3], words[1::3], words[2::3]
@@ -125,8 +132,8 @@ class Lsm6dso(Imu):
         if not (count := len(accel[0])):
             return None
         gyro = self._gyro(columns, tags.translate(_IS_GYRO), count) if self.has_gyro else None
-        first_s, period_s, gap = self._place(count, counted_s)
-        return Samples(first_s, period_s, accel, self._g_per_count, self._range_g, gyro, 0.07, gap)
+        first_s, period_s, gap = self._place(count)
+        return Samples(first_s, period_s, accel, self.g_per_count, self._range_g, gyro, 0.07, gap)
 
     def _gyro(self, columns: Axes, wanted: bytearray, count: int) -> Axes:
         """A read can part a gyro word from its accelerometer word; the last rate then stands in."""

@@ -48,6 +48,7 @@ def identify(bus: Bus, address: int) -> str | None:
 
 class Mpu6050(Imu):
     rate_hz = 500.0
+    g_per_count = 1 / 2048
     self_test_settles_s = 0.05
 
     def __init__(self, bus: Bus, address: int, clock: Clock) -> None:
@@ -81,7 +82,7 @@ class Mpu6050(Imu):
         self._put(INT_ENABLE, 0x10)  # lets an overflow show in INT_STATUS
         self.verify()
         self._clock.sleep(0.005)  # until the filter holds nothing at the old range
-        self._restart_fifo()
+        self.restart_fifo()
 
     def self_test_limits_g(self) -> Limits:
         if self._identity != MPU6050_ID:  # their factory codes mean something else
@@ -94,36 +95,42 @@ class Mpu6050(Imu):
     def set_self_test(self, on: bool) -> None:
         self._set(ACCEL_CONFIG, _WIDEST_RANGE | (0xE0 if on else 0))
 
-    def _restart_fifo(self) -> None:
+    def restart_fifo(self) -> None:
         self._put(USER_CTRL, 0x00)  # it resets only while it is off
         self._put(USER_CTRL, 0x04)
         self._get(INT_STATUS)
         self._put(USER_CTRL, 0x40)
         self._lost = True
 
-    def _drain(self) -> Samples | None:
-        counted_s = self._clock.now_s()
+    def _fetch(self, counted_s: float) -> bytes:
         swapped = self._bus.read_word_data(self.address, FIFO_COUNT)
         held_bytes = (swapped & 0xFF) << 8 | swapped >> 8
         count = held_bytes // self._frame_bytes
         if not count:
-            return None
+            return b""
         self._failed = True  # an error from here on leaves the FIFO in mid-frame
         if held_bytes > self._most_bytes:
             self._overrun()
-            self._restart_fifo()
+            self.restart_fifo()
             self._failed = False
-            return None
+            return b""
         data = read_block(self._bus, self.address, FIFO_R_W, count * self._frame_bytes)
         if self._may_have_overflowed(held_bytes, counted_s):
             self._overrun()
-            return None
+            return b""
         self._failed = False
+        return data
+
+    def _high_bytes(self, data: bytes) -> tuple[bytes, bytes, bytes]:
+        step = self._frame_bytes
+        return data[0::step], data[2::step], data[4::step]
+
+    def _unpack(self, data: bytearray) -> Samples:
         words, step = int16s(data, "big"), self._frame_bytes // 2
-        first_s, period_s, gap = self._place(count, counted_s)
+        first_s, period_s, gap = self._place(len(words) // step)
         accel = words[0::step], words[1::step], words[2::step]
         gyro = (words[3::6], words[4::6], words[5::6]) if self.has_gyro else None
-        return Samples(first_s, period_s, accel, 1 / 2048, 16.0, gyro, 1 / 16.4, gap)
+        return Samples(first_s, period_s, accel, self.g_per_count, 16.0, gyro, 1 / 16.4, gap)
 
     def _may_have_overflowed(self, held_bytes: int, counted_s: float) -> bool:
         """A stall between the count and the read can do it. The flag clears as it is read."""

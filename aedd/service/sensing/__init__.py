@@ -32,7 +32,7 @@ async def run(unit: Unit) -> None:
             if settings.crash_signal_pin is not None:
                 from aedd.service.sensing import crash_signal
 
-                tasks.create_task(crash_signal.run(unit, reporter.signalled))
+                tasks.create_task(crash_signal.run(unit, reporter))
             else:
                 unit.health.off(Check.CRASH_SIGNAL)
             tasks.create_task(archive.run())

@@ -36,14 +36,15 @@ class Archive:
     async def load_mounting(self) -> Mounting:
         try:
             load = partial(load_record, self._mounting_path, MOUNTING_VERSION)
-            self._stored = Mounting.from_record(await in_thread(load, _LOAD_S) or {})
+            record = await in_thread(load, _LOAD_S)
+            self._stored = Mounting.from_record(record or {})
         except (DamagedFile, OSError, ValueError) as error:
             self._unit.events.emit("mounting_unreadable", cause=str(error) or "the disk is slow")
         self._mounting = self._stored
         return self._stored
 
     def keep_mounting(self, mounting: Mounting, moved: bool) -> None:
-        if moved or _known(mounting) != _known(self._stored):
+        if moved or _known(mounting) != _known(self._mounting):
             self._mounting_due_s = -math.inf
         self._mounting = mounting
         self._wanted.set()

@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any
 
 from aedd.service.health import Check
+from aedd.service.sensing.reporter import Reporter
+from aedd.service.sensing.watch import Armed
 from aedd.service.unit import Unit
 from aedd.threads import in_thread
 
@@ -55,9 +57,9 @@ class CrashSignal:
         self._unit.health.fault(Check.CRASH_SIGNAL, "stuck at the crash level", advice)
 
 
-async def run(unit: Unit, signalled: Callable[[float], None]) -> None:
+async def run(unit: Unit, reporter: Reporter) -> None:
     loop = asyncio.get_running_loop()
-    signal = CrashSignal(unit, signalled)
+    signal = CrashSignal(unit, reporter.signalled)
 
     def edge(active: bool) -> None:
         with contextlib.suppress(RuntimeError):  # the loop has closed
@@ -68,6 +70,8 @@ async def run(unit: Unit, signalled: Callable[[float], None]) -> None:
         line.when_activated = lambda: edge(True)
         line.when_deactivated = lambda: edge(False)
         signal.begin(line.is_active)
+        if not (unit.config.imu.wired or unit.config.imu.wireless_port):
+            reporter.hear("crash_signal", Armed())
         await loop.create_future()
     finally:
         signal.close()

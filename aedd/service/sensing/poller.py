@@ -1,4 +1,4 @@
-"""Keeps samples flowing from the chips on I2C: finds, starts, reads, checks and restarts them."""
+"""Keeps samples flowing from the chips on I2C: finds, starts, checks and restarts them."""
 
 import contextlib
 import math
@@ -7,20 +7,15 @@ from collections.abc import Callable
 from aedd.config.sensing import ImuSettings
 from aedd.service.health import Check, Finding, Level
 from aedd.service.sensing.high_g import HighG
-from aedd.service.sensing.self_test import SelfTest
-from aedd.service.sensing.vitals import Vitals
+from aedd.service.sensing.stream import ALERT_POLL_S, LONGEST_WAIT_S, Stream
 from drivers.i2c import Bus
 from drivers.imu.base import Clock, Imu, Samples, SensorFault
-from drivers.imu.probe import Found, list_chips
+from drivers.imu.probe import list_chips
 
-POLL_S = 0.02
-ALERT_POLL_S = 0.005  # in a blow, and after a bus error
-LONGEST_WAIT_S = 0.25
-_PARKED_FIFO_SHARE = 0.6
-_ALERT_G = 0.6
-_ERRORS_BEFORE_RESTART = 5
-_STALLED_S = 0.5
+_ERRORS_BEFORE_RESTART = 5  # with no samples between them
 _BACK_OFF_S = (0.0, 0.25, 0.5, 1.0, 2.0, 5.0)
+_CHECK_S, _CHECK_PARKED_S = 1.0, 5.0
+_SELF_TEST_DUE_S = 2.5
 _PROBATION_S = 15.0  # longer than any fault takes to show, so that one that lasts does not flicker
 _LOOK_AGAIN_S = 30.0
 
@@ -41,117 +36,76 @@ class Poller:
         clock: Clock,
         deliver: Callable[[Samples], None],
         report: Callable[[Check, Finding], None],
+        holds_calm: bool = True,
     ) -> None:
         self.parked = False
         self.standing = True  # as far as any speed says
+        self.failures = 0
         self.findings: dict[Check, Finding] = {}
         self._settings, self._open_bus, self._clock = settings, open_bus, clock
-        self._deliver, self._report = deliver, report
+        self._deliver, self._report, self._holds_calm = deliver, report, holds_calm
         self._bus: Bus | None = None
-        self._chip: Imu | None = None
-        self._high_g: HighG | None = None
+        self._stream: Stream | None = None
         self._expected = set(settings.address)  # and every chip that has worked since the start
         self._refused = ""
         self._with_gyro = True
-        self._restarts = 0
-        self._connect_at_s = -math.inf
+        self._restarts = self._errors = 0
+        self._connect_at_s = self._check_at_s = self._look_at_s = self._error_s = -math.inf
 
     def step(self) -> float:
-        if self._chip is None:
+        if (stream := self._stream) is None:
             if (wait_s := self._connect_at_s - self._clock.now_s()) > 0:
                 return min(wait_s, LONGEST_WAIT_S)
             self._connect()
             return ALERT_POLL_S
         try:
-            return self._poll(self._chip)
+            wait_s = stream.poll(self.parked, self.standing)
+            if stream.flowed_s >= self._check_at_s and stream.unchecked:
+                stream.check(stream.unchecked)
+                self._review(stream)
+            if stream.flowed_s >= stream.vitals.window_ends_s and wait_s > ALERT_POLL_S:
+                self._end_window(stream)
         except OSError as error:
-            self._errors += 1
+            self._errors = self._errors + 1 if self._error_s >= stream.flowed_s else 1
+            self._error_s = self._clock.now_s()
             lasting = isinstance(error, SensorFault) or self._errors >= _ERRORS_BEFORE_RESTART
-            if lasting or self._self_test.running:
-                self._fail(_describe(self._chip.name, error))
+            if lasting or stream.self_test.running:
+                self._fail(_describe(stream.chip.name, error))
             return ALERT_POLL_S
+        return wait_s
 
     def close(self) -> None:
-        bus, self._bus, self._chip, self._high_g = self._bus, None, None, None
+        """The next step starts afresh."""
+        bus, self._bus, self._stream = self._bus, None, None
         if bus:
             with contextlib.suppress(OSError):
                 bus.close()
 
-    def _poll(self, chip: Imu) -> float:
-        began_s = self._clock.now_s()
-        samples = chip.read()
-        now_s = self._clock.now_s()
-        if samples is None or _is_blank(samples):
-            self._blank = self._blank or samples is not None
-            if chip.overruns != self._overruns:  # we stalled, not the chip
-                self._overruns, self._flowed_s = chip.overruns, now_s
-            elif began_s - self._flowed_s > 2 * POLL_S:
-                chip.verify()
-                if began_s - self._flowed_s > _STALLED_S:
-                    raise SensorFault(f"the {chip.name} gives no samples")
-            if now_s >= self._vitals.window_ends_s:
-                self._end_window(now_s)
-            return POLL_S
-        if self._blank:
-            self._blank, samples = False, samples._replace(gap=True)
-        self._errors, self._flowed_s = 0, now_s
-        self._vitals.count(samples, now_s - began_s)
-        test = self._self_test
-        sifted = samples if test.passed is not None else test.sift(samples, self.standing, now_s)
-        if sifted:
-            self._deliver(self._extend(self._high_g, sifted, now_s) if self._high_g else sifted)
-        x, y, z = samples.accel
-        felt_g = math.hypot(x[-1], y[-1], z[-1]) * samples.g_per_count
-        if abs(felt_g - self._vitals.gravity_g) > _ALERT_G + chip.noise_g and sifted:
-            self._alert_polls += 1
-            if self._alert_polls < 200:  # no blow lasts a second: a bad chip must not evade checks
-                return ALERT_POLL_S
-        else:
-            self._alert_polls = 0
-        if now_s >= self._check_at_s:
-            self._check(chip, samples, now_s)
-        if self.parked and not test.running:
-            return min(_PARKED_FIFO_SHARE * chip.fifo_lasts_s, LONGEST_WAIT_S)
-        return POLL_S
-
-    def _extend(self, high_g: HighG, samples: Samples, now_s: float) -> Samples:
-        try:
-            return high_g.extend(samples, self.standing, now_s)
-        except OSError:
-            self._high_g = None
-            return samples
-
-    def _check(self, chip: Imu, samples: Samples, now_s: float) -> None:
-        self._check_at_s = now_s + (5.0 if self.parked else 1.0)
-        chip.verify()
-        if not self._self_test.running:
-            self._vitals.inspect(samples)
-        if self._high_g:
-            try:
-                self._high_g.chip.verify()
-            except OSError:
-                self._high_g = None
-        running_s = now_s - self._started_s
+    def _review(self, stream: Stream) -> None:
+        now_s = stream.flowed_s
+        running_s = now_s - stream.started_s
+        # A chip on probation is checked often, so that a lasting fault shows again within it.
+        self._check_at_s = now_s + (
+            _CHECK_PARKED_S if self.parked and not self._restarts else _CHECK_S
+        )
         if running_s > _PROBATION_S:
             self._restarts = 0
         if self._restarts <= 1:
-            self._say(Check.IMU, self._chips_finding(chip))
-        if finding := self._self_test_finding(chip, overdue=running_s > 2.5):
+            self._say(Check.IMU, self._chips_finding(stream))
+        if finding := _self_test_finding(stream, overdue=running_s > _SELF_TEST_DUE_S):
             self._say(Check.SELF_TEST, finding)
-        if now_s >= self._vitals.window_ends_s:
-            self._end_window(now_s)
-        if now_s >= self._look_at_s and self._bus and (missing := self._missing()):
+        if now_s >= self._look_at_s and self._bus and (missing := self._missing(stream)):
             self._look_at_s = now_s + _LOOK_AGAIN_S
             if not self._refused and list_chips(self._bus, missing):
                 self.close()
 
-    def _end_window(self, now_s: float) -> None:
-        saturated = self._vitals.bus_saturated
+    def _end_window(self, stream: Stream) -> None:
+        saturated = stream.vitals.bus_saturated
         if self._with_gyro:  # without it the bus only seems fast enough
-            self._say(Check.I2C_BUS, self._vitals.bus())
-        rate = self._vitals.end_window(now_s)
+            self._say(Check.I2C_BUS, stream.vitals.bus())
+        rate = stream.vitals.end_window(self._clock.now_s())
         self._say(Check.SAMPLE_RATE, rate)
-        if saturated and rate.level is not Level.OK and self._chip and self._chip.has_gyro:
+        if saturated and rate.level is not Level.OK and stream.chip.has_gyro:
             # Half the bytes: an unbroken accelerometer is worth more than a gyro.
             self._with_gyro = False
             self.close()
@@ -168,51 +122,49 @@ class Poller:
         known = self.findings.get(Check.I2C_BUS)
         if known is None or known.advice == _BUS_OFF:
             self._say(Check.I2C_BUS, Finding(Level.OK, "on"))
-        self._refused = ""
-        for found in list_chips(bus, self._settings.address):
-            if self._chip is None or (found.high_g and self._may_add_high_g(self._chip)):
-                self._start(bus, found)
-        if self._chip is None:
+        self._stream = self._start_chips(bus)
+        if self._stream is None:
             self._fail(self._refused or f"no crash sensor answers on {path}")
             return
-        now_s = self._started_s = self._flowed_s = self._check_at_s = self._clock.now_s()
-        self._look_at_s = now_s + _LOOK_AGAIN_S
-        self._vitals = Vitals(self._chip, now_s)
-        self._errors = self._overruns = self._alert_polls = 0
-        self._blank = False
+        self._check_at_s, self._errors = -math.inf, 0
+        self._look_at_s = self._clock.now_s() + _LOOK_AGAIN_S
 
-    def _may_add_high_g(self, main: Imu) -> bool:
-        return self._high_g is None and main.noise_g < 0.1
-
-    def _start(self, bus: Bus, found: Found) -> None:
-        try:
-            chip = found.driver(bus, found.address, self._clock)
-            chip.start(reset=self._restarts > 0, gyro=self._with_gyro)
-            if self._chip is None:
-                self._self_test, self._chip = SelfTest(chip), chip
-            else:
-                self._high_g = HighG(chip)
-            self._expected.add(found.address)
-        except OSError as error:
-            self._refused = _describe(found.name, error)
+    def _start_chips(self, bus: Bus) -> Stream | None:
+        """The best chip that works, and an ADXL375 beside it if it is not one itself."""
+        stream, wants_high_g, self._refused = None, False, ""
+        for found in list_chips(bus, self._settings.address):
+            if stream and not (wants_high_g and found.high_g):
+                continue
+            try:
+                chip = found.driver(bus, found.address, self._clock)
+                chip.start(reset=self._restarts > 0, gyro=self._with_gyro)
+                if stream:
+                    stream.high_g = HighG(chip)
+                    stream.chip.restart_fifo()  # it may have filled meanwhile
+                else:
+                    stream = Stream(chip, self._clock, self._deliver, self._holds_calm)
+                wants_high_g = not found.high_g
+                self._expected.add(found.address)
+            except OSError as error:
+                self._refused = _describe(found.name, error)
+        return stream
 
     def _fail(self, cause: str, advice: str = f"{WIRING} If they are sound, replace it.") -> None:
         self.close()
         back_off_s = _BACK_OFF_S[min(self._restarts, len(_BACK_OFF_S) - 1)]
         self._connect_at_s = self._clock.now_s() + back_off_s
         self._restarts += 1
+        self.failures += 1
         self._say(Check.IMU, Finding(Level.FAULT, cause, advice))
         for check in (Check.SELF_TEST, Check.SAMPLE_RATE):
             self._say(check, Finding(Level.WARNING, "no working sensor", "Mend the sensor first."))
 
-    def _missing(self) -> set[int]:
-        working = (self._chip, self._high_g and self._high_g.chip)
-        return self._expected - {chip.address for chip in working if chip}
+    def _missing(self, stream: Stream) -> set[int]:
+        return self._expected - {chip.address for chip in _chips(stream)}
 
-    def _chips_finding(self, chip: Imu) -> Finding:
-        chips = [chip, self._high_g.chip] if self._high_g else [chip]
-        names = " and ".join(f"{each.name} at 0x{each.address:02x}" for each in chips)
-        if missing := self._missing():
+    def _chips_finding(self, stream: Stream) -> Finding:
+        names = " and ".join(f"{chip.name} at 0x{chip.address:02x}" for chip in _chips(stream))
+        if missing := self._missing(stream):
             lost = self._refused or f"the sensor at 0x{min(missing):02x} does not work"
             return Finding(Level.FAULT, f"{lost}; running on the {names}", WIRING)
         if self._refused:
@@ -220,31 +172,28 @@ class Poller:
             return Finding(Level.WARNING, f"{self._refused}; running on the {names}", advice)
         return Finding(Level.OK, names)
 
-    def _self_test_finding(self, chip: Imu, overdue: bool) -> Finding | None:
-        results = {chip.name: self._self_test.passed}
-        if self._high_g:
-            results[self._high_g.chip.name] = self._high_g.self_test.passed
-        if failed := [name for name, passed in results.items() if passed is False]:
-            return Finding(Level.FAULT, f"the {failed[0]} fails it", "Replace the sensor.")
-        if all(results.values()):
-            return Finding(Level.OK, "passed")
-        waiting = "waits until the vehicle stands still"
-        return (
-            Finding(Level.WARNING, waiting, "Stop, and leave the unit alone.") if overdue else None
-        )
-
     def _say(self, check: Check, finding: Finding) -> None:
         if self.findings.get(check) != finding:
             self.findings[check] = finding
             self._report(check, finding)
 
 
-def _is_blank(samples: Samples) -> bool:
-    """All bits alike is a sleeping chip or a stuck wire. Even free fall has noise."""
-    x, y, z = samples.accel
-    if z[0] not in (0, -1) or x[0] != z[0] or y[0] != z[0]:
-        return False
-    return samples.size > 1 and not samples.spread_g()
+def _chips(stream: Stream) -> list[Imu]:
+    return [stream.chip, stream.high_g.chip] if stream.high_g else [stream.chip]
+
+
+def _self_test_finding(stream: Stream, overdue: bool) -> Finding | None:
+    results = {stream.chip.name: stream.self_test.passed}
+    if stream.high_g:
+        results[stream.high_g.chip.name] = stream.high_g.self_test.passed
+    if failed := [name for name, passed in results.items() if passed is False]:
+        return Finding(Level.FAULT, f"the {failed[0]} fails it", "Replace the sensor.")
+    if all(results.values()):
+        return Finding(Level.OK, "passed")
+    if overdue:
+        advice = "Stop, and leave the unit alone."
+        return Finding(Level.WARNING, "waits until the vehicle stands still", advice)
+    return None
 
 
 def _describe(name: str, error: OSError) -> str:

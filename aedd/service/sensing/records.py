@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from aedd.config.sensing import ImuSettings
-from aedd.service.sensing.watch import Record, accel_block, gyro_block
+from aedd.service.sensing.watch import Record, blocks
 from aedd.storage import write_atomically
 
 FOLDER = "crash-records"
@@ -23,8 +23,8 @@ def save(folder: Path, source: str, record: Record, unix_s: float | None) -> str
 
     from aedd.traces import format_trace
 
-    gyro = filter(None, map(gyro_block, record.samples))
-    trace = format_trace(map(accel_block, record.samples), gyro, record.speeds)
+    accel, gyro = zip(*map(blocks, record.samples), strict=True)
+    trace = format_trace(accel, filter(None, gyro), record.speeds)
     number = max((int(name[1]) for name in _names(folder)), default=0) + 1
     date = "undated" if unix_s is None else _stamp(unix_s)
     name = f"{number:06d}_{source}_{date}.v1.csv.gz"

@@ -82,13 +82,9 @@ class Reporter:
         elif mounting.up and mounting.forward:
             health.ok(Check.MOUNTING, "up and forward are known")
         else:
-            unknown = (
-                "forward is"
-                if mounting.up
-                else "up is"
-                if mounting.forward
-                else "up and forward are"
-            )
+            unknown = "forward is" if mounting.up else "up is"
+            if not (mounting.up or mounting.forward):
+                unknown = "up and forward are"
             advice = (
                 "Crashes are detected meanwhile. Drive as usual, or set imu.up and imu.forward."
             )

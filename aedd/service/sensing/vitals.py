@@ -7,6 +7,7 @@ from drivers.imu.base import Imu, Samples, SensorFault
 
 _FIRST_WINDOW_S, WINDOW_S = 1.5, 10.0
 _SUSPECT_CHECKS = 10
+_CALM_G = 0.75  # on all three axes at once, it is still less than any impact rule looks at
 _BUSY, _SATURATED = 0.5, 0.85  # shares of the time that reading takes
 _FASTER_BUS = (
     "Put dtparam=i2c_arm=on,i2c_arm_baudrate=400000 in /boot/firmware/config.txt, "
@@ -20,24 +21,25 @@ class Vitals:
         self.window_ends_s = now_s + _FIRST_WINDOW_S
         self._chip = chip
         self._implausible = self._frozen = self._overrun_windows = 0
+        self._bus_share = math.inf
         self._begin_window(now_s)
 
-    def count(self, samples: Samples, read_s: float) -> None:
+    def note_read(self) -> None:
         # The best read of a window shows the bus; the others also show the scheduler.
-        size = samples.size
-        self._samples += size
-        self._read_s_each = min(self._read_s_each, read_s / size)
+        self._bus_share = min(self._bus_share, self._chip.bus_share)
 
     def inspect(self, samples: Samples) -> None:
         """About once a second. Raises SensorFault."""
-        chip, felt_g = self._chip, math.hypot(*samples.mean_g())
+        chip, mean_g = self._chip, samples.mean_g()
+        felt_g = math.hypot(*mean_g)
         least_g, most_g = chip.gravity_g
         if least_g < felt_g < most_g:
             self._implausible = 0
+            chip.set_calm(mean_g, _CALM_G)
             self.gravity_g += (felt_g - self.gravity_g) / 4
         else:
             self._implausible += 1
-        self._frozen = 0 if samples.spread_g() else self._frozen + 1
+        self._frozen = self._frozen + 1 if samples.repeats() else 0
         if self._implausible >= _SUSPECT_CHECKS:
             raise SensorFault(f"the {chip.name} does not read gravity as 1 g")
         if self._frozen >= _SUSPECT_CHECKS:
@@ -57,7 +59,7 @@ class Vitals:
     def end_window(self, now_s: float) -> Finding:
         """The finding on the sample rate."""
         chip = self._chip
-        share = self._samples / (now_s - self._began_s) / chip.rate_hz
+        share = (chip.samples_read - self._samples_before) / (now_s - self._began_s) / chip.rate_hz
         overran = chip.overruns > self._overruns
         self._overrun_windows = self._overrun_windows + 1 if overran else 0
         self.window_ends_s = now_s + WINDOW_S
@@ -73,8 +75,8 @@ class Vitals:
 
     @property
     def _load(self) -> float:
-        return self._read_s_each * self._chip.rate_hz if self._samples else 0.0
+        return self._bus_share if self._bus_share < math.inf else 0.0
 
     def _begin_window(self, now_s: float) -> None:
         self._began_s, self._overruns = now_s, self._chip.overruns
-        self._samples, self._read_s_each = 0, math.inf
+        self._samples_before, self._bus_share = self._chip.samples_read, math.inf

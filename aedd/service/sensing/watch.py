@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from itertools import accumulate, repeat
 from typing import NamedTuple
 
 from aedd.detect import Block, Blow, Detector, Event
@@ -35,14 +36,14 @@ class Record(NamedTuple):
 Notice = Event | Armed | Moved | Record
 
 
-def accel_block(samples: Samples) -> Block:
-    first_s, period_s, (x, y, z), scale, range_g, _, _, gap = samples
-    return Block(first_s, period_s, x, y, z, scale, range_g, gap)
-
-
-def gyro_block(samples: Samples) -> Block | None:
-    first_s, period_s, _, _, _, gyro, scale, gap = samples
-    return Block(first_s, period_s, *gyro, scale, None, gap) if gyro else None
+def blocks(samples: Samples) -> tuple[Block, Block | None]:
+    """The accelerometer's and the gyro's."""
+    first_s, period_s, accel, g_per_count, range_g, gyro, dps_per_count, gap = samples
+    times_s = list(accumulate(repeat(period_s, len(accel[0]) - 1), initial=first_s))
+    return (
+        Block(first_s, period_s, *accel, g_per_count, range_g, gap, times_s),
+        gyro and Block(first_s, period_s, *gyro, dps_per_count, None, gap, times_s),
+    )
 
 
 class Watch:
@@ -73,9 +74,10 @@ class Watch:
     def feed(self, samples: Samples) -> None:
         if self._orders:
             self._obey()
-        if gyro := gyro_block(samples):
+        accel, gyro = blocks(samples)
+        if gyro:
             self._detector.feed_gyro(gyro)
-        if events := self._detector.feed(accel_block(samples)):
+        if events := self._detector.feed(accel):
             self._pass_on(events)
         self._history.append(samples)
         self._fed = True
@@ -84,7 +86,7 @@ class Watch:
             self._post(Armed())
 
     def tick(self, now_s: float) -> None:
-        """Call it after each attempt to read, whether or not that brought samples."""
+        """Call it a few times a second, whether or not samples come."""
         if self._fed:
             self._fed, self._silent_at_s = False, now_s + SILENT_S
         elif now_s >= self._silent_at_s:

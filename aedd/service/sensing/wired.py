@@ -15,6 +15,7 @@ from drivers.imu.base import Clock
 
 CHECKS = (Check.I2C_BUS, Check.IMU, Check.SELF_TEST, Check.SAMPLE_RATE, Check.MOUNTING)
 HUNG_S = 4.0
+_TICK_S = 0.24
 _STANDING_KMH = 2.0
 
 
@@ -41,16 +42,22 @@ class WiredSensor:
         self.poller = Poller(
             unit.config.imu, unit.hardware.open_i2c, clock, self.watch.feed, report
         )
-        self.stepped_s = clock.now_s()
+        self.stepped_s = self._tick_at_s = clock.now_s()
+        self._failures = 0
         self._vehicle, self._clock = unit.vehicle, clock
 
     def step(self) -> float:
         """Returns the seconds until the next step."""
         wait_s = self.poller.step()
         now_s = self.stepped_s = self._clock.now_s()
-        self.watch.tick(now_s)
-        self.poller.parked = self._vehicle.parked(now_s)
-        self.poller.standing = (self.watch.speed_kmh or 0.0) < _STANDING_KMH
+        if self.poller.failures != self._failures:  # a blow may have cut the chip's supply
+            self._failures = self.poller.failures
+            self.watch.fell_silent()
+        if now_s >= self._tick_at_s:
+            self._tick_at_s = now_s + _TICK_S
+            self.watch.tick(now_s)
+            self.poller.parked = self._vehicle.parked(now_s)
+            self.poller.standing = (self.watch.speed_kmh or 0.0) < _STANDING_KMH
         return wait_s
 
 
