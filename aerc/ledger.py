@@ -25,8 +25,10 @@ from aerc.units import Enrolled
 # So few that a tag narrows a search, yet tells nobody where on Earth it was.
 _PLACE_TAG_BITS = 20
 _PASSED_ON = {
-    Target.AUTHORITY: (Kind.FOLLOW_UP, Kind.NOTE, Kind.CANCEL_ADVISED, Kind.CALL_OUTCOME),
-    Target.ANSWERING_POINT: (Kind.FOLLOW_UP, Kind.CANCEL_ADVISED),
+    Kind.FOLLOW_UP: tuple(Target),
+    Kind.CANCEL_ADVISED: tuple(Target),
+    Kind.NOTE: (Target.AUTHORITY,),
+    Kind.CALL_OUTCOME: (Target.AUTHORITY,),
 }
 _LAST_IDS = sa.select(
     *(sa.select(sa.func.max(table.c.id)).scalar_subquery() for table in (incidents, events))
@@ -82,6 +84,7 @@ class Ledger:
         self._cases: dict[int, Case] = {}
         self._stored: dict[int, dict[str, Any]] = {}
         self._msds: dict[int, Msd] = {}
+        self._units: dict[int | None, Enrolled | None] = {None: None}
         self._events: list[dict[str, Any]] = []
         self._deliveries: list[dict[str, Any]] = []
         self._erased: set[int] = set()
@@ -118,8 +121,9 @@ class Ledger:
 
     def number_to_call(self, case: Case) -> tuple[str | None, bool]:
         msd = self.msd(case)
-        unit = units.by_id(self.connection, self.store.vault, [case.unit_id]).get(case.unit_id or 0)
-        claimed = msd.callback_number if msd else None
+        if case.unit_id not in self._units:
+            self._units |= units.by_id(self.connection, self.store.vault, [case.unit_id]).items()
+        claimed, unit = msd.callback_number if msd else None, self._units[case.unit_id]
         return units.number_to_call(claimed, unit, self.store.settings.dialling)
 
     def open(self, kind: Kind, text: str, msd: Msd, unit: Enrolled | None) -> Case:
@@ -136,6 +140,8 @@ class Ledger:
             deadline_at=status.deadline_at,
         )
         self.report(case, kind, text, msd, unit)
+        if case.test:
+            self.skip_impossible_call(case)
         return case
 
     def report(self, case: Case, kind: Kind, text: str, msd: Msd, unit: Enrolled | None) -> None:
@@ -145,6 +151,7 @@ class Ledger:
         self._msds[case.report_id] = msd
         number, _ = units.number_to_call(msd.callback_number, unit, self.store.settings.dialling)
         case.unit_id = unit.id if unit else None
+        self._units[case.unit_id] = unit
         case.severity = int(assess.severity(msd))
         case.number_tag = vault.tag("number", number) if number else None
         if msd.position and not msd.test:
@@ -168,6 +175,8 @@ class Ledger:
                 self._hand_over(case, Target.AUTHORITY, event_id)
             elif case.state is State.FORWARDED:
                 self._hand_over(case, Target.ANSWERING_POINT, event_id)
+            elif case.state is State.CALLING and not self.in_call(case):
+                self.skip_impossible_call(case)
             elif case.state in filter.ERASED:
                 self.erase(case)
         elif trigger is Trigger.CANCEL:
@@ -178,6 +187,17 @@ class Ledger:
         elif trigger is Trigger.TAKE:
             self.record(case, Kind.TAKEN, why, operator)
         return True
+
+    def in_call(self, case: Case) -> bool:
+        return (case.line_held_until or 0) > self.now
+
+    def skip_impossible_call(self, case: Case) -> bool:
+        """No number to call counts as unanswered. An operator may ring any number."""
+        number, allowed = self.number_to_call(case)
+        if allowed or (number and not self.store.settings.sip.account):
+            return False
+        why = "the number is neither enrolled nor allowed" if number else "no number to call"
+        return self.fire(case, Trigger.UNANSWERED, why)
 
     def advise_cancel(self, case: Case, why: str, operator: str | None = None) -> None:
         if not case.cancel_advised:
@@ -202,10 +222,9 @@ class Ledger:
         self._events.append(
             {"id": event_id, "incident_id": case.id, "at": at, "kind": kind.value, "sealed": sealed}
         )
-        if case.state in filter.HANDED_OVER and case.report_id is not None:
-            for target in self.targets(case):
-                if kind in _PASSED_ON[target]:
-                    self._hand_over(case, target, event_id)
+        if kind in _PASSED_ON and case.state in filter.HANDED_OVER and case.report_id is not None:
+            for target in self.targets(case).intersection(_PASSED_ON[kind]):
+                self._hand_over(case, target, event_id)
         return event_id
 
     def targets(self, case: Case) -> set[Target]:

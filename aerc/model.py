@@ -79,6 +79,7 @@ class Event:
     kind: Kind
     text: str = ""  # empty once deleted
     operator: str | None = None
+    id: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -63,7 +63,7 @@ def incident(store: Store, connection: Connection, incident_id: int) -> Incident
 
 def count_open(connection: Connection) -> dict[State, int]:
     query = sa.select(incidents.c.state, sa.func.count()).where(incidents.c.state.in_(filter.OPEN))
-    counts = {state: n for state, n in connection.execute(query.group_by(incidents.c.state))}
+    counts = {row[0]: row[1] for row in connection.execute(query.group_by(incidents.c.state))}
     return {state: counts.get(state, 0) for state in filter.OPEN}
 
 

@@ -53,7 +53,7 @@ incidents = Table(
     Column("received_at", Double, nullable=False),
     Column("changed_at", Double, nullable=False),  # when it entered this state
     Column("deadline_at", Double),
-    Column("line_held_until", Double),  # renewed by the process that has its call
+    Column("line_held_until", Double, index=True),  # renewed by the process that has its call
     Column("cancel_advised", Boolean, nullable=False),
     Column("protected", Boolean, nullable=False),  # a report came with its unit's key
     # These five are NULL once the MSD is deleted.
@@ -86,6 +86,7 @@ marks = Table(
     Column("digest", LargeBinary, primary_key=True),
     Column("incident_id", _Id),  # NULL if a cancel came before any report
     Column("accident_ids", Integer, nullable=False),  # how many were seen with this mark
+    Column("last_number", Integer, nullable=False),
     Column("cancel_number", Integer),
     Column("expires_at", Double, nullable=False, index=True),
     sqlite_with_rowid=False,

@@ -27,7 +27,7 @@ def seal(
 
 def event_of(vault: Vault, row: Any) -> Event:
     content = _content(vault, row)
-    return Event(row.at, Kind(row.kind), content.get("text", ""), content.get("operator"))
+    return Event(row.at, Kind(row.kind), content.get("text", ""), content.get("operator"), row.id)
 
 
 def msd_of(vault: Vault, row: Any) -> Msd:

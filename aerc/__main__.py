@@ -1,0 +1,5 @@
+import sys
+
+from aerc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Telling the emergency authority, or a European answering point, until it accepts."""

@@ -1,0 +1,139 @@
+"""The two requests: the authority's signed JSON, and EN 15722 for an answering point."""
+
+import hmac
+import ipaddress
+import json
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import urlsplit
+
+from aedd.msd import formats
+from aedd.msd.model import Format, Msd, Position
+from aerc.model import Event, Incident, Kind
+from aerc.settings import Settings
+
+WEBHOOK_VERSION = 1
+_TYPES = {
+    Kind.DISPATCHED: "dispatch",
+    Kind.FOLLOW_UP: "update",
+    Kind.NOTE: "note",
+    Kind.CALL_OUTCOME: "call",
+    Kind.CANCEL_ADVISED: "cancel",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    url: str
+    headers: dict[str, str]
+    body: bytes
+
+
+def for_authority(settings: Settings, incident: Incident, event: Event, now: float) -> Request:
+    summary, key, url = incident.summary, _key(incident, event), settings.authority.url
+    content = {
+        "version": WEBHOOK_VERSION,
+        "id": key,
+        "type": _TYPES[event.kind],
+        "centre": settings.name,
+        "incident": summary.reference,
+        "event": _event(event),
+        "received_at": _utc(summary.received_at),
+        "severity": summary.severity.name.lower(),
+        "authenticated": summary.protected,
+        "cancel_advised": summary.cancel_advised,
+        "unit": summary.unit,
+        "number": summary.number and f"+{summary.number}",
+        "accident": _accident(_fit_for(url, summary.msd)),
+        "linked": [other.reference for other in incident.linked],
+        "timeline": [_event(each) for each in incident.timeline],
+    }
+    body = json.dumps(content).encode()
+    signed = b"%d." % now + body
+    signature = hmac.digest(settings.authority.secret.encode(), signed, "sha256").hex()
+    headers = {
+        "Content-Type": "application/json",
+        "Idempotency-Key": key,
+        "Aerc-Timestamp": str(int(now)),
+        "Aerc-Signature": f"sha256={signature}",
+    }
+    return Request(url, headers, body)
+
+
+def for_answering_point(settings: Settings, incident: Incident, event: Event) -> Request:
+    url, token = settings.answering_point.url, settings.answering_point.token
+    msd = _fit_for(url, incident.summary.msd)
+    # A timestamp, or an id, lets the receiver tell a retry from a second accident.
+    accident_id = msd.details.accident_id or bytes.fromhex(incident.summary.reference)[:8]
+    msd = replace(
+        msd,
+        callback_number=incident.summary.number,
+        details=replace(msd.details, accident_id=accident_id),
+    )
+    if event.kind is Kind.CANCEL_ADVISED:
+        # At a path of its own, or a receiver that knows no cancel would see a new emergency.
+        parts = urlsplit(url)
+        url = parts._replace(path=parts.path.rstrip("/") + "/cancel").geturl()
+        msd = replace(msd, cancel=True, message_id=msd.message_id % 255 + 1)
+    headers = {"Content-Type": "text/plain", "Idempotency-Key": _key(incident, event)}
+    if token:
+        headers["Authorization"] = f"Bearer {token}"
+    return Request(url, headers, formats.encode(msd, Format.EN15722).hex().upper().encode())
+
+
+def _accident(msd: Msd) -> dict[str, Any]:
+    details = msd.details
+    return {
+        "time": _utc(msd.timestamp),
+        "automatic": msd.automatic,
+        "vin": msd.vin,
+        "vehicle_type": msd.vehicle_type,
+        "vehicle_category": msd.vehicle_category,
+        "fuels": sorted(msd.fuels),
+        "position": _place(msd.position),
+        "position_trusted": msd.position_trusted,
+        "earlier_positions": [_place(each) for each in (msd.n1, msd.n2) if each],
+        "heading_deg": msd.heading_deg,
+        "occupants": msd.occupants,
+        "occupants_estimated": details.occupants_estimated,
+        "on_backup": details.on_backup,
+        "crash": details.crash and asdict(details.crash),
+        "prior_speed_kmh": details.prior_speed_kmh,
+        "wheel_speeds_kmh": details.wheel_speeds_kmh,
+        "serving_cell": details.serving_cell and asdict(details.serving_cell),
+        "freight_un_numbers": details.freight_un_numbers,
+        "medical": [asdict(note) for note in details.medical],
+    }
+
+
+def _key(incident: Incident, event: Event) -> str:
+    """There is one dispatch per incident, even if a restore from backup makes it again."""
+    once = event.kind in (Kind.DISPATCHED, Kind.FORWARDED, Kind.CANCEL_ADVISED)
+    return f"{incident.summary.reference}-{event.kind}" + ("" if once else f"-{event.id}")
+
+
+def _fit_for(url: str, msd: Msd | None) -> Msd:
+    """Medical notes never cross a network in the clear."""
+    msd, parts = msd or Msd(), urlsplit(url)
+    try:
+        local = ipaddress.ip_address(parts.hostname or "").is_loopback
+    except ValueError:
+        local = parts.hostname == "localhost"
+    if parts.scheme == "https" or local:
+        return msd
+    return replace(msd, details=replace(msd.details, medical=()))
+
+
+def _event(event: Event) -> dict[str, Any]:
+    return {"at": _utc(event.at), "kind": event.kind, "text": event.text, "by": event.operator}
+
+
+def _place(position: Position | None) -> dict[str, float] | None:
+    if position is None:
+        return None
+    return {"lat": round(position.latitude_deg, 7), "lon": round(position.longitude_deg, 7)}
+
+
+def _utc(at: float | None) -> str | None:
+    return None if at is None else f"{datetime.fromtimestamp(at, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -1,0 +1,74 @@
+"""Keyed hashes that expire. They tell which accident a message is of, also after its deletion."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+from sqlalchemy.dialects import postgresql, sqlite
+
+from aerc.store.schema import marks
+
+_FIND = sa.select(marks).where(marks.c.digest.in_(sa.bindparam("digests", expanding=True)))
+
+
+def _upsert(insert: sqlite.Insert | postgresql.Insert) -> sa.Executable:
+    others = {each.name: each for each in insert.excluded if each.name != "digest"}
+    return insert.on_conflict_do_update(index_elements=["digest"], set_=others)
+
+
+_SAVE = {"sqlite": _upsert(sqlite.insert(marks)), "postgresql": _upsert(postgresql.insert(marks))}
+
+
+@dataclass
+class Mark:
+    digest: bytes
+    incident_id: int | None = None
+    accident_ids: int = 0
+    last_number: int = 0
+    cancel_number: int | None = None
+    expires_at: float = 0.0  # 0 until it is kept
+
+    @property
+    def known(self) -> bool:
+        return self.incident_id is not None or self.cancel_number is not None
+
+
+class Marks:
+    """The marks that one transaction works on. One that is not stored is blank."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._marks: dict[bytes, Mark] = {}
+        self._kept: dict[bytes, Mark] = {}
+
+    def preload(self, digests: Iterable[bytes]) -> list[Mark]:
+        """Returns those that were stored."""
+        missing = [digest for digest in set(digests) if digest not in self._marks]
+        if not missing:
+            return []
+        rows = self._connection.execute(_FIND, {"digests": missing}).mappings()
+        stored = [Mark(**row) for row in rows]
+        self._marks |= {digest: Mark(digest) for digest in missing}
+        self._marks |= {mark.digest: mark for mark in stored}
+        return stored
+
+    def get(self, digest: bytes) -> Mark:
+        if digest not in self._marks:
+            self.preload([digest])
+        return self._marks[digest]
+
+    def fresh(self, digest: bytes, now: float) -> Mark:
+        """Blank as soon as it has expired. Other marks last while their incident is open."""
+        if 0 < self.get(digest).expires_at <= now:
+            self._marks[digest] = Mark(digest)
+        return self._marks[digest]
+
+    def keep(self, mark: Mark, until: float) -> None:
+        mark.expires_at = until
+        self._kept[mark.digest] = mark
+
+    def flush(self) -> None:
+        if self._kept:
+            rows = [vars(mark) for mark in self._kept.values()]
+            self._connection.execute(_SAVE[self._connection.dialect.name], rows)

@@ -1,0 +1,44 @@
+"""GET /health and GET /metrics. They need no login, and so tell nothing about any vehicle."""
+
+import contextlib
+
+import prometheus_client
+import sqlalchemy as sa
+from aiohttp import web
+from sqlalchemy import Connection
+
+from aerc import queries
+from aerc.centre import Centre
+from aerc.errors import Unavailable
+from aerc.metrics import Metrics
+from aerc.store.schema import deliveries
+
+# Without these a report is not stored, or goes nowhere.
+_VITAL = {"database", "intake", "timers"}
+
+
+def attach(app: web.Application, centre: Centre, metrics: Metrics) -> None:
+    async def health(_: web.Request) -> web.Response:
+        failing = bool(_VITAL & centre.faults.keys())
+        status = "failing" if failing else "degraded" if centre.faults else "ok"
+        content = {"status": status, "faults": sorted(centre.faults)}
+        return web.json_response(content, status=503 if failing else 200)
+
+    def measure(connection: Connection) -> None:
+        for state, count in queries.count_open(connection).items():
+            metrics.open.labels(state).set(count)
+        pending = sa.select(sa.func.count()).where(deliveries.c.due_at.is_not(None))
+        metrics.pending.set(connection.scalar(pending) or 0)
+
+    async def export(_: web.Request) -> web.Response:
+        if "database" not in centre.faults:
+            with contextlib.suppress(Unavailable):
+                await centre.read(measure)
+        metrics.faults.set(len(centre.faults))
+        return web.Response(
+            body=prometheus_client.generate_latest(metrics.registry),
+            headers={"Content-Type": prometheus_client.CONTENT_TYPE_LATEST},
+        )
+
+    app.router.add_get("/health", health)
+    app.router.add_get("/metrics", export)

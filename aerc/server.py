@@ -1,0 +1,182 @@
+"""One running centre: its sockets, and the tasks that keep its incidents moving."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from aiohttp import web
+
+from aerc import clockwork, console, monitoring
+from aerc.calls.model import Telephone
+from aerc.centre import Centre
+from aerc.errors import BadInput, Unavailable
+from aerc.handover.courier import Courier
+from aerc.intake.coap import CoapServer
+from aerc.intake.http import HttpIntake
+from aerc.intake.inbox import Inbox
+from aerc.ledger import change
+from aerc.metrics import Metrics
+from aerc.model import Target
+from aerc.switchboard import Switchboard
+
+STEP_S = 0.25
+_HEARD_S = 1.0
+_EXPIRY_S = 60.0
+_SHUTDOWN_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True, slots=True)
+class Listening:
+    coap_url: str
+    http_url: str
+
+
+@contextlib.asynccontextmanager
+async def serving(
+    centre: Centre,
+    coap: Address,
+    http: Address,
+    allow_plain: bool = False,
+    telephone: Telephone | None = None,
+) -> AsyncIterator[Listening]:
+    metrics = Metrics()
+    inbox = Inbox(centre.store, metrics, allow_plain)
+    await inbox.keyring.refresh()
+    app = web.Application()
+    HttpIntake(inbox, centre.settings.sms.token).attach(app)
+    monitoring.attach(app, centre, metrics)
+    console.attach(app, centre)
+    tls = _tls(centre)
+
+    async with contextlib.AsyncExitStack() as stack:
+        with _listening_on("--coap", coap):
+            coap_server = CoapServer(inbox, *coap)
+        stack.callback(coap_server.close)
+        with _listening_on("--http", http):
+            listener = stack.enter_context(_tcp_listener(http))
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
+        await runner.setup()
+        stack.push_async_callback(runner.cleanup)
+        await web.SockSite(runner, listener, ssl_context=tls).start()
+
+        work = _work(centre, inbox, telephone, stack)
+        tasks = [asyncio.create_task(each) for each in work]
+        stack.push_async_callback(_stop, tasks)
+        yield Listening(
+            f"coap://{coap._replace(port=coap_server.port)}/msd",
+            f"{'https' if tls else 'http'}://{http._replace(port=listener.getsockname()[1])}/",
+        )
+
+
+def _work(
+    centre: Centre, inbox: Inbox, telephone: Telephone | None, stack: contextlib.AsyncExitStack
+) -> list[Coroutine[None, None, None]]:
+    store, repeat = centre.store, partial(_repeat, centre)
+    reporters: dict[str, Telephone | Courier] = {}
+
+    async def keep_time() -> bool:
+        for part, reporter in reporters.items():
+            _set_fault(centre, part, reporter.fault)
+        await store.database.scrub()
+        return await change(store, clockwork.fire_deadlines)
+
+    work = [
+        repeat("intake", inbox.run),
+        repeat("timers", keep_time),
+        repeat("keys", inbox.keyring.refresh),
+        repeat("last_heard", inbox.keyring.save_heard, _HEARD_S),
+        repeat("retention", partial(change, store, clockwork.expire), _EXPIRY_S),
+    ]
+    for target in Target:
+        if getattr(centre.settings, target).url:
+            courier = reporters[target] = Courier(store, target, inbox.metrics)
+            stack.push_async_callback(courier.close)
+            work.append(repeat(f"{target}_queue", courier.step))
+    if telephone:
+        reporters["telephone"] = telephone
+        switchboard = Switchboard(store, telephone, inbox.metrics)
+        work += [repeat("user_agent", switchboard.run), repeat("calls", switchboard.step)]
+    return work
+
+
+async def _repeat(
+    centre: Centre, part: str, step: Callable[[], Awaitable[bool | None]], every_s: float = STEP_S
+) -> None:
+    """Whatever goes wrong. A step that returns True has more to do at once."""
+    while True:
+        more = None
+        try:
+            more = await step()
+            _set_fault(centre, part, None)
+            if part == "timers":  # the step that always writes
+                _set_fault(centre, "database", None)
+        except Unavailable as error:
+            _set_fault(centre, "database", centre.faults.get("database", str(error)))
+        except Exception as error:
+            if part not in centre.faults:
+                log.exception("%s failed", part)
+            _set_fault(centre, part, f"{part}: internal error ({type(error).__name__})")
+        await asyncio.sleep(0 if more else every_s)
+
+
+def _set_fault(centre: Centre, part: str, fault: str | None) -> None:
+    if fault == centre.faults.get(part):
+        return
+    if fault:
+        centre.faults[part] = fault
+        log.warning("%s: %s", part, fault)
+    else:
+        del centre.faults[part]
+        log.info("%s: working", part)
+
+
+async def _stop(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
+@contextlib.contextmanager
+def _listening_on(option: str, address: Address) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or "not a host name"
+        raise BadInput(f"{option} {address}: {cause.partition(' (while')[0]}") from None
+
+
+def _tcp_listener(address: Address) -> socket.socket:
+    family, _, _, _, found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
+    return socket.create_server(found, family=family, dualstack_ipv6=address.host == "::")
+
+
+def _tls(centre: Centre) -> ssl.SSLContext | None:
+    http, data = centre.settings.http, centre.store.data
+    if not http.certificate_file:
+        return None
+    certificate = data / http.certificate_file
+    key = data / (http.private_key_file or http.certificate_file)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key, password="")
+    except ssl.SSLError:
+        raise BadInput(f"{certificate}, {key}: not a PEM certificate and its open key") from None
+    except OSError as error:
+        raise BadInput(f"{certificate}, {key}: {error.strerror}") from None
+    return context

@@ -1,0 +1,214 @@
+"""Call-backs, test calls and calls from units, on whatever telephone the centre has.
+
+A process holds an incident's line for a few seconds at a time. If it dies, the hold runs out
+and another process, or its own successor, calls again.
+"""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from functools import partial
+
+import sqlalchemy as sa
+
+from aedd.msd.model import Msd
+from aerc import filter, units
+from aerc.calls.model import Call, Outcome, Prompt, Telephone
+from aerc.errors import Unavailable
+from aerc.filter import State, Trigger
+from aerc.intake.matching import expect_report
+from aerc.ledger import Case, Ledger, change
+from aerc.metrics import Metrics
+from aerc.model import Kind
+from aerc.store.folder import Store
+from aerc.store.schema import incidents
+
+HOLD_S = 10.0
+MOST_CALLS = 32
+MOST_CALLS_FOR_TESTS = 8  # the other lines are kept for emergencies
+JOIN_WITHIN_S = 3600  # a later call is another emergency, even if nobody closed the first
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class _Line:
+    call: Call
+    asking: bool = True
+
+
+class Switchboard:
+    def __init__(self, store: Store, telephone: Telephone, metrics: Metrics) -> None:
+        self._store, self._telephone, self._metrics = store, telephone, metrics
+        self._lines: dict[int, _Line] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    async def run(self) -> None:
+        try:
+            await self._telephone.run(self._answer)
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def step(self) -> None:
+        """Renew the holds, end calls that are no longer wanted, and start those that are due."""
+        held = list(self._lines)
+        ended, due = await change(
+            self._store, lambda ledger: (_renew(ledger, held), _claim(ledger, len(held)))
+        )
+        for incident_id, number, test in due:
+            line = self._lines[incident_id] = _Line(self._telephone.call(number))
+            self._start(
+                self._call_back(incident_id, line, Prompt.TEST if test else Prompt.EMERGENCY)
+            )
+        for incident_id in ended:
+            if (unwanted := self._lines.get(incident_id)) and unwanted.asking:
+                unwanted.asking = False
+                self._start(unwanted.call.hang_up())
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _call_back(self, incident_id: int, line: _Line, prompt: Prompt) -> None:
+        try:
+            outcome = await line.call.ask(prompt)
+            await self._follow(incident_id, line, outcome, may_cancel=lambda case: True)
+        finally:
+            await self._end(incident_id, line)
+
+    async def _answer(self, call: Call) -> None:
+        line, incident_id = _Line(call), None
+        try:
+            with contextlib.suppress(Unavailable):
+                incident_id = await change(self._store, partial(_join, call=call))
+            if incident_id:
+                self._lines[incident_id] = line
+            outcome = await call.ask(Prompt.EMERGENCY)
+            # A stranger opens an incident only by pressing a key, or any wrong number would.
+            if not incident_id and outcome is Outcome.CONFIRMED:
+                with contextlib.suppress(Unavailable):
+                    incident_id = await change(
+                        self._store, partial(_join, call=call, confirmed=True)
+                    )
+            if incident_id:
+                self._lines[incident_id] = line
+                # Anyone can forge a caller's number, so such a cancel leads to a call-back.
+                await self._follow(incident_id, line, outcome, lambda case: not case.protected)
+            elif outcome is Outcome.CONFIRMED and await call.transfer():
+                await call.wait_ended()
+        finally:
+            if incident_id:
+                await self._end(incident_id, line)
+
+    async def _follow(
+        self, incident_id: int, line: _Line, outcome: Outcome, may_cancel: Callable[[Case], bool]
+    ) -> None:
+        call, line.asking = line.call, False
+        self._metrics.calls.labels(outcome).inc()
+
+        def conclude(ledger: Ledger, case: Case) -> None:
+            if call.connected_at is not None:
+                ledger.record(case, Kind.CALL_CONNECTED, at=call.connected_at)
+            ledger.record(case, Kind.CALL_OUTCOME, outcome.value)
+            if outcome is Outcome.CANCELLED and not may_cancel(case):
+                ledger.advise_cancel(case, "by key, in a call from the unit's number")
+            elif outcome is Outcome.CANCELLED:
+                ledger.fire(case, Trigger.CANCEL, "by key, in the call")
+            elif outcome.unanswered:
+                ledger.fire(case, Trigger.UNANSWERED, "the call was not answered")
+            else:
+                ledger.fire(case, Trigger.CONFIRM, "by key, in the call")
+
+        await self._record(incident_id, conclude)
+        if outcome is Outcome.CONFIRMED:
+            through = await call.transfer()
+            kind = Kind.CALL_TRANSFERRED if through else Kind.CALL_NOT_TRANSFERRED
+            await self._record(incident_id, lambda ledger, case: ledger.record(case, kind))
+            await call.wait_ended()
+
+    async def _end(self, incident_id: int, line: _Line) -> None:
+        last = self._lines.get(incident_id) is line
+        if last:
+            del self._lines[incident_id]
+        await line.call.hang_up()
+
+        def release(ledger: Ledger, case: Case) -> None:
+            ledger.record(case, Kind.CALL_ENDED, at=line.call.ended_at)
+            if last:
+                case.line_held_until = None
+
+        await self._record(incident_id, release)
+
+    async def _record(self, incident_id: int, work: Callable[[Ledger, Case], object]) -> None:
+        """If it cannot be stored, the filter's deadline still ends in a dispatch."""
+
+        def on_case(ledger: Ledger) -> None:
+            if case := ledger.get(incident_id):
+                work(ledger, case)
+
+        try:
+            await change(self._store, on_case)
+        except Unavailable as error:
+            log.error("incident %d: a step of its call is not stored: %s", incident_id, error)
+
+
+def _renew(ledger: Ledger, held: list[int]) -> list[int]:
+    """Returns those that need no call any more."""
+    cases = ledger.select(sa.select(incidents).where(incidents.c.id.in_(held))) if held else []
+    for case in cases:
+        if case.line_held_until and case.line_held_until < ledger.now + HOLD_S / 2:
+            case.line_held_until = ledger.now + HOLD_S
+    return [case.id for case in cases if case.state in (State.CANCELLED, State.DISMISSED)]
+
+
+def _claim(ledger: Ledger, calls: int) -> list[tuple[int, str, bool]]:
+    """One call at a time to a number, or a unit's second accident would find it busy."""
+    in_calls = sa.select(incidents).where(incidents.c.line_held_until > ledger.now)
+    busy = {case.number_tag for case in ledger.select(in_calls)}
+    query = sa.select(incidents).where(incidents.c.state.in_((State.CALLING, State.TESTING)))
+    ordered = query.order_by(incidents.c.severity.desc(), incidents.c.id)
+    claimed: list[tuple[int, str, bool]] = []
+    for case in ledger.select(ordered.limit(4 * MOST_CALLS)):
+        if calls + len(claimed) >= (MOST_CALLS_FOR_TESTS if case.test else MOST_CALLS):
+            break
+        if ledger.in_call(case) or ledger.skip_impossible_call(case) or case.number_tag in busy:
+            continue
+        number, allowed = ledger.number_to_call(case)
+        if number and allowed:
+            busy.add(case.number_tag)
+            case.line_held_until = ledger.now + HOLD_S
+            ledger.record(case, Kind.CALL_STARTED)
+            claimed.append((case.id, number, case.test))
+    return claimed
+
+
+def _join(ledger: Ledger, call: Call, confirmed: bool = False) -> int | None:
+    """The caller's open incident, or a new one if it is enrolled or has confirmed."""
+    vault, number = ledger.store.vault, call.number
+    case = unit = None
+    if number:
+        unit = units.by_number(ledger.connection, vault, number)
+        theirs = incidents.c.number_tag == vault.tag("number", number)
+        query = sa.select(incidents).where(
+            incidents.c.state.in_((*filter.IN_FILTER, *filter.WITH_PEOPLE)),
+            incidents.c.received_at > ledger.now - JOIN_WITHIN_S,
+            incidents.c.unit_id == unit.id if unit else theirs,
+        )
+        case = next(iter(ledger.select(query.order_by(incidents.c.id.desc()).limit(1))), None)
+    if case:
+        ledger.record(case, Kind.UNIT_CALLED)
+    elif unit or confirmed:
+        case = ledger.open(Kind.UNIT_CALLED, "no report yet", Msd(callback_number=number), unit)
+        if unit:
+            expect_report(ledger, case, unit)
+    else:
+        return None
+    case.line_held_until = ledger.now + HOLD_S
+    ledger.record(case, Kind.CALL_STARTED, "incoming", at=call.started_at)
+    ledger.fire(case, Trigger.CALL_NOW, "the unit is calling")
+    return case.id
