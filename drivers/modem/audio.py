@@ -24,20 +24,26 @@ def tools_installed() -> bool:
     return all(map(shutil.which, ("aplay", "arecord")))
 
 
-async def carry(source: Source, sink: Sink, failed: Callable[[OSError], None]) -> None:
-    """One direction of a call, until cancelled. After each failure it starts again."""
+async def carry(
+    source: Source, sink: Sink, failed: Callable[[Source | Sink, OSError], None]
+) -> None:
+    """One direction of a call, until cancelled. After each failure of an end it starts again."""
     while True:
+        end: Source | Sink = source
         try:
-            async with source() as read, sink() as write:
-                samples = b""
-                while True:
-                    samples += await read(STALL_S)
-                    # Half a sample, lost in a restart, would turn all the rest into noise.
-                    whole = len(samples) & ~1
-                    await write(samples[:whole], STALL_S)
-                    samples = samples[whole:]
+            async with source() as read:
+                end = sink
+                async with sink() as write:
+                    samples = b""
+                    while True:
+                        end = source
+                        samples += await read(STALL_S)
+                        # Half a sample, lost in a restart, would turn all the rest into noise.
+                        end, whole = sink, len(samples) & ~1
+                        await write(samples[:whole], STALL_S)
+                        samples = samples[whole:]
         except OSError as error:
-            failed(error)
+            failed(end, error)
         await asyncio.sleep(RETRY_S)
 
 

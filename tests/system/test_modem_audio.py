@@ -1,4 +1,4 @@
-"""A call's sound through the real aplay and arecord (alsa-utils), on ALSA devices that are files."""
+"""A call's sound through the real aplay and arecord (alsa-utils), with files for devices."""
 
 import asyncio
 

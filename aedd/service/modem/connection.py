@@ -173,16 +173,25 @@ class Connection:
             return
         with contextlib.suppress(Refused):
             async with modem.channel.exclusive():
-                in_call = status.sim is Sim.READY and bool(await modem.calls())
+                in_call = await self._in_call()
                 if step := recovery.take(unit.now_s(), self._stakes(status, in_call)):
                     await self._take(step)
 
+    async def _in_call(self) -> bool:
+        try:
+            return bool(await self._modem.calls())
+        except Refused:
+            return self._voice.call_may_be_up
+
     def _link_dead(self) -> bool | None:
-        """A failure counts only if it came after the link did."""
-        reading = self._unit.vehicle.centre_reachable.reading
-        if reading is None or not (reading.value or reading.at_s >= self._data_since_s):
+        """A failure counts if it came after the link did, or if a report is failing still."""
+        unit, reading = self._unit, self._unit.vehicle.centre_reachable.reading
+        if reading is None:
             return None
-        return not reading.value
+        if reading.value:
+            return False
+        failed_at_s = unit.now_s() if undelivered(unit) else reading.at_s
+        return True if failed_at_s >= self._data_since_s else None
 
     def _stakes(self, status: Status, in_call: bool) -> Stakes:
         unit, state = self._unit, self._unit.desk.state.reading

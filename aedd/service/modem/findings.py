@@ -36,11 +36,11 @@ CALLS_FAIL = Finding(
 NO_ALSA = Finding(Level.FAULT, "aplay and arecord are missing", "Install alsa-utils.")
 
 
-def audio_failed(what: str) -> Finding:
+def audio_failed(setting: str) -> Finding:
     return Finding(
         Level.FAULT,
-        f"no sound {what} in the last call",
-        "Check modem.speaker, modem.microphone and modem.audio_device, then run `aedd test`.",
+        f"no sound through modem.{setting} in the last call",
+        "Check that device against `aplay -L` and `arecord -L`, then run `aedd test`.",
     )
 
 

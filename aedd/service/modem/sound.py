@@ -14,6 +14,9 @@ from drivers.modem.dialects import Dialect
 from drivers.serial_port import SerialPort
 
 T = TypeVar("T")
+Failed = Callable[
+    [str, bool], None
+]  # the setting that names the device; whether the modem is stuck
 
 _OPEN_S = 5.0
 
@@ -22,30 +25,35 @@ async def open_serial(path: str) -> Port:
     return await in_thread(lambda: SerialPort(path, BAUD), _OPEN_S)
 
 
-async def bridge(
-    settings: ModemSettings, dialect: Dialect, failed: Callable[[str, OSError], None]
-) -> None:
+async def bridge(settings: ModemSettings, dialect: Dialect, failed: Failed) -> None:
     """Until cancelled. Each direction carries on when the other fails."""
     device = settings.audio_device or dialect.audio_device
     from_modem: audio.Source = partial(audio.recording, device)
     to_modem: audio.Sink = partial(audio.playing, device)
+    speaker = partial(audio.playing, settings.speaker)
+    microphone = partial(audio.recording, settings.microphone)
+
+    def end_failed(end: object, error: OSError) -> None:
+        if end is speaker or end is microphone:
+            failed("speaker" if end is speaker else "microphone", False)
+        else:
+            failed("audio_device", isinstance(error, TimeoutError))
+
     with contextlib.ExitStack() as stack:
         if not dialect.sound_card:
             port = stack.enter_context(contextlib.closing(await _audio_port(device, failed)))
             from_modem, to_modem = _ready(port.read), _ready(port.write)
-        speaker = partial(audio.playing, settings.speaker)
-        microphone = partial(audio.recording, settings.microphone)
         async with asyncio.TaskGroup() as both:
-            both.create_task(audio.carry(from_modem, speaker, partial(failed, "from the caller")))
-            both.create_task(audio.carry(microphone, to_modem, partial(failed, "to the caller")))
+            both.create_task(audio.carry(from_modem, speaker, end_failed))
+            both.create_task(audio.carry(microphone, to_modem, end_failed))
 
 
-async def _audio_port(path: str, failed: Callable[[str, OSError], None]) -> Port:
+async def _audio_port(path: str, failed: Failed) -> Port:
     while True:
         try:
             return await open_serial(path)
-        except OSError as error:
-            failed("through the modem's audio port", error)
+        except OSError:
+            failed("audio_device", False)
         await asyncio.sleep(audio.RETRY_S)
 
 

@@ -21,7 +21,6 @@ _URGENT_RETRY_S = 2.0
 _LONGEST_RETRY_S = 30.0
 _RESET_TAKES_S = 60.0
 _STEADY_S = 60.0
-_CALL_MAY_LAST_S = 600.0  # a hung port cannot say whether its call has ended
 
 OpenPort = Callable[[str], Awaitable[Port]]
 
@@ -116,7 +115,7 @@ class _Task:
         unit, now_s = self._unit, self._unit.now_s()
         self._recovery.silence.observe(True, now_s)
         stakes = Stakes(
-            in_call=now_s - self._voice.call_seen_s < _CALL_MAY_LAST_S,
+            in_call=self._voice.call_may_be_up,
             sms_going_out=False,
             on_backup=bool(unit.vehicle.on_backup.value),
             call_back_awaited=False,

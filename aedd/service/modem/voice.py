@@ -22,6 +22,7 @@ _IN_CALL_POLL_S = 1.0
 _ANSWERING_POLL_S = 3.0
 _IDLE_POLL_S = 1800.0
 _AUDIO_TRIES = 3  # a SIM7600 can refuse in a call's first moment
+_CALL_MAY_LAST_S = 600.0
 _FAILS_WITHIN_S = 30.0  # a call that ends later than this without ringing may have rung out
 
 
@@ -43,13 +44,18 @@ class Voice:
         self._bridge: asyncio.Task[None] | None = None
         self._audio_tries = 0
         self.audio_needs_reset = False
-        self.call_seen_s = -math.inf
+        self._call_seen_s = -math.inf
 
     @property
     def answering(self) -> bool:
         """However old an undelivered emergency is, the centre may get it at any moment."""
         sending = self._unit.desk.state.value is State.SENDING
         return self._settings.voice and (sending or self.hour.open)
+
+    @property
+    def call_may_be_up(self) -> bool:
+        """For when the modem cannot say whether its last call has ended."""
+        return self._unit.now_s() - self._call_seen_s < _CALL_MAY_LAST_S
 
     def incident_changed(self, state: State, since_s: float) -> None:
         self._policy.unacknowledged(since_s if state is State.SENDING else None)
@@ -122,7 +128,7 @@ class Voice:
     def _note(self, calls: list[Call], now_s: float) -> None:
         unit, call = self._unit, connected(calls)
         if calls:
-            self.call_seen_s = now_s
+            self._call_seen_s = now_s
         if call or any(each.state is CallState.ALERTING for each in calls):
             self._unproven_dial_s, self._calls_fail = None, False
         elif not calls and self._unproven_dial_s is not None:
@@ -140,7 +146,7 @@ class Voice:
 
     async def _dial(self, modem: Modem, number: str) -> None:
         self._unit.events.emit("dialling")
-        self._unproven_dial_s = self.call_seen_s = self._unit.now_s()
+        self._unproven_dial_s = self._call_seen_s = self._unit.now_s()
         try:
             await modem.dial(number)
         except Refused as refusal:
@@ -172,16 +178,15 @@ class Voice:
             except Refused:
                 await modem.stop_usb_audio()  # it may be on from before a restart
                 if self._audio_tries >= _AUDIO_TRIES:
-                    self.audio_needs_reset = True
-                    self._audio_failed("from or to the modem", None)
+                    self._audio_failed("audio_device", modem_stuck=True)
             else:
                 self._audio_fault, self.audio_needs_reset = None, False
                 bridge = sound.bridge(self._settings, modem.dialect, self._audio_failed)
                 self._bridge = asyncio.create_task(bridge)
 
-    def _audio_failed(self, what: str, error: OSError | None) -> None:
-        self.audio_needs_reset |= isinstance(error, TimeoutError)
-        self._audio_fault = self._audio_fault or findings.audio_failed(what)
+    def _audio_failed(self, setting: str, modem_stuck: bool) -> None:
+        self.audio_needs_reset |= modem_stuck
+        self._audio_fault = self._audio_fault or findings.audio_failed(setting)
         self._report()
 
     async def _stop_bridge(self) -> None:

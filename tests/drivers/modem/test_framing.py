@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,7 +17,7 @@ def feed(command, *chunks, **options):
 def test_echo_noise_and_notices_leave_a_reply_whole_however_it_is_cut(cuts):
     wire = b'AT+CMGL=4\r\r\n+CMGL: 1,0,,3\r\n\r\n+CMTI: "SM",2\r\n0A0B\r\n\0\xffRING\r\n\r\nOK\r\n'
     edges = [0, *sorted(cuts), len(wire)]
-    chunks = [wire[start:end] for start, end in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
+    chunks = [wire[start:end] for start, end in pairwise(edges)]
     assert feed("AT+CMGL=4", *chunks) == [
         Notice('+CMTI: "SM",2'),
         Notice("RING"),

@@ -5,6 +5,7 @@ from unittest import mock
 
 import pytest
 
+from aedd.msd.model import Msd
 from tests.support.modem import NOON_UTC, acknowledge, answers, make_modem, running, virtual
 
 # Written by 0.1.0, with 3600 s left and no UTC. Every later release must read it.
@@ -83,6 +84,15 @@ async def test_a_call_survives_a_restart_of_the_service(tmp_path):
 async def test_a_report_from_before_the_task_began_opens_the_hour(tmp_path):
     modem = make_modem(tmp_path)
     async with running(tmp_path, modem, prepare=lambda u: (u.desk.sos(), acknowledge(u))):
+        assert await answers(modem)
+
+
+@virtual
+async def test_a_test_left_in_the_outbox_buys_no_new_hour(tmp_path):
+    modem = make_modem(tmp_path)
+    async with running(tmp_path, modem, prepare=lambda u: u.desk.restore([Msd(test=True)])) as unit:
+        assert not await answers(modem)
+        unit.desk.delivered(Msd(test=True))
         assert await answers(modem)
 
 

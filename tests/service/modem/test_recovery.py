@@ -81,6 +81,33 @@ async def test_an_undelivered_emergency_gets_its_link_mended_after_sms_had_its_t
         assert steps(unit) == ["reattach"]
 
 
+@virtual
+async def test_an_old_failure_counts_only_while_a_report_keeps_failing(tmp_path):
+    def fail_once(unit):
+        unit.vehicle.centre_reachable.set(False, "probe", -1)
+
+    async with running(tmp_path, make_modem(tmp_path), prepare=fail_once) as unit:
+        await sleep(600)
+        assert not steps(unit)
+        unit.desk.sos()
+        await sleep(400)
+        assert steps(unit) == ["reattach", "restart_radio", "reset"]
+
+
+@virtual
+async def test_never_in_a_call_that_the_modem_will_not_list(tmp_path):
+    modem = make_modem(tmp_path)
+    async with running(tmp_path, modem) as unit:
+        unit.desk.sos()
+        modem.ring()
+        await sleep(1)
+        modem.sim = "busy"
+        await sleep(590)
+        assert not steps(unit)
+        await sleep(20)
+        assert steps(unit) == ["restart_radio"]
+
+
 @both_dialects
 @virtual
 async def test_never_in_a_call(tmp_path, model):

@@ -170,6 +170,17 @@ async def test_a_missing_device_is_tried_again_within_the_call(
 
 
 @virtual
+async def test_a_stalled_speaker_is_named_and_costs_no_reset(tmp_path, devices):
+    modem = make_modem(tmp_path)
+    devices.stalled.add("speaker")
+    async with running(tmp_path, modem, USB) as unit:
+        unit.desk.test()
+        await call(modem)
+        assert "modem.speaker" in unit.health.findings[Check.VOICE].summary
+        assert not steps(unit)
+
+
+@virtual
 async def test_missing_alsa_tools_show_before_any_call(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     async with running(tmp_path, make_modem(tmp_path), USB) as unit:
