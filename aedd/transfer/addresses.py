@@ -103,9 +103,9 @@ class AddressBook:
             return
         finally:
             del self._asking[host]
-        first_known = host not in self._resolved and self._good.get(host) not in addresses
+        all_new = {*self._resolved.get(host, ()), self._good.get(host)}.isdisjoint(addresses)
         self._resolved[host] = _families_in_turn(addresses, self._good.get(host))
-        if first_known:
+        if all_new:
             self._found()
 
 

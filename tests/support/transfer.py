@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import functools
 import math
 import os
 from dataclasses import dataclass, replace
@@ -15,12 +16,15 @@ from aiocoap.numbers.types import Type
 
 from aedd.config.centre import CentreSettings
 from aedd.config.schema import Config
+from aedd.config.vehicle import UnitSettings
 from aedd.msd import formats
 from aedd.msd.model import Msd
 from aedd.protection.oscore import OpenedRequest, Responder
 from aedd.service.delivery import Delivery
 from aedd.service.unit import Unit
 from aedd.transfer.keyring import Keyring
+from tests.support.inline import inline
+from tests.support.virtual_clock import run_virtual
 
 FIRST, SECOND = "192.0.2.1", "192.0.2.2"  # RFC 5737; nothing here opens a socket
 SMS_NUMBER = "447700900123"
@@ -239,15 +243,37 @@ class _Link:
             self._received(datagram, peer)
 
 
-async def _at_once(call, timeout_s):
-    return call()
-
-
 @contextlib.contextmanager
 def without_threads():
     """The virtual clock would not wait for them."""
     with (
-        mock.patch("aedd.service.delivery.in_thread", _at_once),
-        mock.patch("aedd.transfer.addresses.in_thread", _at_once),
+        mock.patch("aedd.service.delivery.in_thread", inline),
+        mock.patch("aedd.transfer.addresses.in_thread", inline),
     ):
         yield
+
+
+def virtual(test):
+    """Run an async test on the virtual clock."""
+
+    @functools.wraps(test)
+    def run(*arguments, **fixtures):
+        with without_threads():
+            run_virtual(test(*arguments, **fixtures))
+
+    return run
+
+
+@contextlib.asynccontextmanager
+async def delivering(state_dir, settings):
+    """A unit whose delivery runs on the real disk and real sockets."""
+    unit = Unit(Config(centre=settings, unit=UnitSettings(state_dir=state_dir)), None)
+    delivery = unit.desk.courier = Delivery(unit)
+    task = asyncio.create_task(delivery.run())
+    try:
+        await asyncio.sleep(0)
+        yield unit
+    finally:
+        task.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
