@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from aedd.config import load
 from aedd.config.centre import host_name
 from aedd.config.schema import Config
+from aedd.protection.keys import Key
 from aedd.service.unit import HEARTBEAT_S
 from aedd.text import BadInput
 from aedd.transfer import keyring
@@ -30,15 +31,18 @@ def run(args: argparse.Namespace) -> int:
     return _install(config, args.file, args.host) if args.action == "install" else _list(config)
 
 
-def _install(config: Config, file: Path, typed_host: str | None) -> int:
-    key = keyring.read_key(Path("/dev/stdin") if file == Path("-") else file)
-    host = None if typed_host is None else _configured_host(config, typed_host)
-    state_dir = config.unit.state_dir
+def install_key(state_dir: Path, key: Key, host: str | None = None) -> None:
     try:
         with _as_owner_of(state_dir):
             keyring.install(state_dir, key, host)
     except PermissionError as error:
         raise BadInput(f"{state_dir}: {error.strerror}; run this with sudo") from error
+
+
+def _install(config: Config, file: Path, typed_host: str | None) -> int:
+    key = keyring.read_key(Path("/dev/stdin") if file == Path("-") else file)
+    host = None if typed_host is None else _configured_host(config, typed_host)
+    install_key(config.unit.state_dir, key, host)
     print(f"Installed key {key.id.hex()} for {host or 'every centre without a key of its own'}.")
     print(f"A running service takes it up within {HEARTBEAT_S:g} s. After that, run `aedd test`.")
     if file != Path("-"):

@@ -87,7 +87,7 @@ class _Reader:
         if (version := document.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
             self._wrong("", "version", f"this release reads {FORMAT_VERSION}, not {version!r}")
         for name in [name for name in document if name not in tables()]:
-            self._wrong("", name, "unknown" + _suggest(name, tables(), ""))
+            self._wrong("", name, "unknown" + suggest(name, tables(), ""))
         found = {name: self._values(name, document.get(name, {})) for name in tables()}
         self._share_no_pin(found)
         config = Config(**{name: self._table(name, values) for name, values in found.items()})
@@ -119,7 +119,7 @@ class _Reader:
         settings, values = settings_of(table), {}
         for key, value in typed.items():
             if key not in settings:
-                self._wrong(table, key, "unknown setting" + _suggest(key, settings, table))
+                self._wrong(table, key, "unknown setting" + suggest(key, settings, table))
                 continue
             parse_value = settings[key].metadata["parse"]
             try:
@@ -203,7 +203,7 @@ def _explain_syntax(line: str, cause: str) -> str:
     return f"not TOML: {cause[:1].lower()}{cause[1:]}"
 
 
-def _suggest(typed: str, known: Iterable[str], table: str) -> str:
+def suggest(typed: str, known: Iterable[str], table: str) -> str:
     import difflib  # only ever needed for a wrong file
 
     word = typed.lower().replace("-", "_").replace("center", "centre")

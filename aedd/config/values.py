@@ -24,7 +24,7 @@ def setting(default: T, parse: Parser[T]) -> T:
 def text(value: object) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{value!r} must be text in quotes")
-    if not value.isprintable():
+    if re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", value):
         raise ValueError("holds a control character")
     return value.strip()
 

@@ -1,0 +1,169 @@
+"""`aedd setup`: find the parts, ask for the rest, and write the configuration."""
+
+import argparse
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from aedd.cli.key import install_key
+from aedd.cli.service_client import NotRunning, add_config_argument, ask
+from aedd.config import edit, last_good
+from aedd.config.load import DEFAULT_PATH, parse, settings_of, suggest, tables
+from aedd.config.schema import Config
+from aedd.incident import State
+from aedd.setup import questions, udev
+from aedd.setup.survey import Survey, likely_ports, survey
+from aedd.text import BadInput
+from aedd.transfer import keyring
+from drivers.i2c import open_bus
+
+_FLAGS = {
+    "--centre": ("centre.urls", "URL", "where reports go; several are separated by commas"),
+    "--sms-number": ("centre.sms_number", "NUMBER", "the centre's, with its country code"),
+    "--voice-number": ("centre.voice_number", "NUMBER", "the centre's, with its country code"),
+    "--callback-number": ("vehicle.callback_number", "NUMBER", "the vehicle's own"),
+    "--vehicle-type": ("vehicle.type", "TYPE", "car, bus, truck or motorcycle"),
+    "--vin": ("vehicle.vin", "VIN", "if there is no OBD adapter to read it"),
+    "--fuel": ("vehicle.fuels", "FUEL", "such as diesel, or gasoline,electric"),
+}
+_PARTS = {
+    "imu": "Crash sensor",
+    "gnss": "GNSS",
+    "obd": "OBD-II",
+    "modem": "Modem",
+    "power": "Backup monitor",
+}
+_SYSTEMCTL_S = 120.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_argument(parser)
+    for flag, (setting, metavar, words) in _FLAGS.items():
+        parser.add_argument(flag, dest=setting, metavar=metavar, help=words, action="append")
+    add = parser.add_argument
+    add("--key", type=Path, metavar="FILE", help="the key file from `aerc unit add`")
+    add("--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="any other setting")
+    add(
+        "--port",
+        action="append",
+        metavar="PATH",
+        help="search only this serial port; may be repeated",
+    )
+    add("--yes", action="store_true", help="ask nothing; also so when there is no terminal")
+
+
+def run(args: argparse.Namespace) -> int:
+    path, given = args.config, _given(args)
+    key = keyring.read_key(args.key) if args.key else None
+    if not os.access(next(p for p in path.absolute().parents if p.exists()), os.W_OK):
+        raise BadInput(f"{path}: cannot be written; use sudo")
+    text = edit.edited(edit.current_text(path), given, str(path))
+    config = parse(text, str(path)).config
+    print("Looking for parts...", flush=True)
+    with _service_paused(config, installed=path == DEFAULT_PATH):
+        found = survey(config, open_bus, args.port or likely_ports(config))
+    for part, name in _PARTS.items():
+        print(f"  {name:16}{found.found.get(part, 'not found')}")
+    print("".join(f"  {obstacle}\n" for obstacle in found.obstacles))
+    if sys.stdin.isatty() and not args.yes:
+        given |= questions.ask_settings(config, found, given)
+        if not key and not keyring.load(config.unit.state_dir).keys:
+            key = questions.ask_key()
+    if path == DEFAULT_PATH:
+        _name_ports(found)
+    text = edit.edited(text, found.changes | given, str(path))
+    config = parse(text, str(path)).config
+    if key:
+        install_key(config.unit.state_dir, key)
+        print(
+            f"Installed key {key.id.hex()}. Delete its file: whoever has it can pose as the unit."
+        )
+    edit.save(path, text)
+    print(f"Wrote {path}.")
+    if path == DEFAULT_PATH and _under_systemd():
+        _refuse_in_emergency(config)
+        _systemctl("restart")
+    return _conclude(config, found)
+
+
+def _given(args: argparse.Namespace) -> dict[str, object]:
+    typed = [
+        (flag, setting, ",".join(vars(args)[setting]))
+        for flag, (setting, *_) in _FLAGS.items()
+        if vars(args)[setting]
+    ]
+    for assignment in args.set:
+        setting, equals, value = (part.strip() for part in assignment.partition("="))
+        table, dot, key = setting.partition(".")
+        if not (equals and dot):
+            raise BadInput("--set: write it as TABLE.KEY=VALUE, such as power.enabled=true")
+        if table not in tables():
+            raise BadInput(f"--set: unknown table {table}{suggest(table, tables(), '')}")
+        if key not in settings_of(table):
+            raise BadInput(f"--set: unknown setting {key}{suggest(key, settings_of(table), table)}")
+        typed.append((f"--set {setting}", setting, value))
+    given = {}
+    for flag, setting, value in typed:
+        try:
+            given[setting] = questions.typed_value(setting, value)
+        except ValueError as error:
+            raise BadInput(f"{flag}: {error}") from error
+    return given
+
+
+@contextlib.contextmanager
+def _service_paused(config: Config, installed: bool) -> Iterator[None]:
+    """The service holds the ports. It is away only for the search, not while a person thinks."""
+    if not _refuse_in_emergency(config):
+        yield
+        return
+    if not (installed and _under_systemd()):
+        raise BadInput("the service is running and holds the ports; stop it first")
+    try:
+        _systemctl("stop")
+        yield
+    finally:
+        _systemctl("start")
+
+
+def _refuse_in_emergency(config: Config) -> bool:
+    """Returns whether the service is running."""
+    try:
+        status = ask(config.unit.socket, "status")
+    except NotRunning:
+        return False
+    # A report that cannot reach its centre is safe on disk, and may need this very change.
+    sending = status["incident"] == State.SENDING and status["centre_reachable"]
+    if sending or status["in_call"]:
+        raise BadInput("an emergency call is under way; run this again when it is over")
+    return True
+
+
+def _under_systemd() -> bool:
+    return Path("/run/systemd/system").exists()
+
+
+def _systemctl(verb: str) -> None:
+    try:
+        subprocess.run(["systemctl", verb, "aedd"], check=True, timeout=_SYSTEMCTL_S)
+    except subprocess.SubprocessError as error:
+        raise BadInput(f"`systemctl {verb} aedd` failed; see `journalctl -u aedd`") from error
+
+
+def _name_ports(found: Survey) -> None:
+    for part in ("gnss", "obd"):
+        if port := found.changes.get(f"{part}.port"):
+            found.changes[f"{part}.port"] = udev.claim(part, str(port))
+
+
+def _conclude(config: Config, found: Survey) -> int:
+    if "power" in found.found and not config.power.enabled:
+        print("Backup power is off. Describe the bank in [power], then set enabled = true.")
+    if not last_good.has_centre(config):
+        print("No centre is set, so the unit can call nobody. Run this again with --centre URL.")
+        return 1
+    print("Next: `sudo aedd doctor`, then `sudo aedd test`.")
+    return 0

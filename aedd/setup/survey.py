@@ -1,0 +1,102 @@
+"""Which parts are fitted. A part that is not found keeps its settings: it may only be unplugged."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from serial.tools.list_ports import comports
+
+from aedd.config.schema import Config
+from drivers import power
+from drivers.gnss import find_nmea_baud
+from drivers.i2c import Bus
+from drivers.imu.probe import list_chips
+from drivers.modem import probe as modem
+from drivers.obd.adapter import find_elm327_baud
+
+MODEM_NMEA_PORT = "/dev/aedd-modem-gnss"
+_MODEM_MAKERS = (0x1E0E, 0x2C7C)  # their other ports are ModemManager's
+_UART = Path("/dev/serial0")
+
+
+@dataclass
+class Survey:
+    changes: dict[str, object] = field(default_factory=dict)
+    found: dict[str, str] = field(default_factory=dict)  # by part, for people
+    obstacles: list[str] = field(default_factory=list)
+    knows_own_number: bool = False
+
+
+def survey(config: Config, open_i2c: Callable[[int], Bus], ports: Iterable[str]) -> Survey:
+    """Blocks, for some seconds a port."""
+    result = Survey()
+    _survey_i2c(result, config, open_i2c)
+    tried: set[Path] = set()
+    for port in (config.modem.port, *ports):
+        if (device := Path(port).resolve()).exists() and device not in tried:
+            tried.add(device)
+            try:
+                _survey_port(result, port, config)
+            except OSError as error:
+                result.obstacles.append(f"{port} cannot be opened: {error.strerror or error}")
+    if "gnss" not in result.found and "modem" in result.found and Path(MODEM_NMEA_PORT).exists():
+        _fall_back_on_the_modems_receiver(result, config)
+    return result
+
+
+def likely_ports(config: Config) -> list[str]:
+    """Each under the most stable name that it has."""
+    usb = [p.device for p in comports() if p.vid is not None and p.vid not in _MODEM_MAKERS]
+    by_path = {str(link.resolve()): str(link) for link in Path("/dev/serial/by-path").glob("*")}
+    bluetooth = sorted(map(str, Path("/dev").glob("rfcomm*")))
+    ports = [config.gnss.port, config.obd.port, *(by_path.get(p, p) for p in usb), *bluetooth]
+    if _UART.exists() and _UART.resolve().name not in Path("/proc/consoles").read_text():
+        ports.append(str(_UART))
+    return [port for port in ports if port != config.imu.wireless_port]
+
+
+def _survey_i2c(result: Survey, config: Config, open_i2c: Callable[[int], Bus]) -> None:
+    try:
+        with contextlib.closing(open_i2c(config.imu.bus)) as bus:
+            sensors, monitors = list_chips(bus), power.probe(bus)
+    except OSError as error:
+        advice = "Run `sudo raspi-config nonint do_i2c 0`, and reboot."
+        result.obstacles.append(f"/dev/i2c-{config.imu.bus}: {error.strerror}. {advice}")
+        return
+    if sensors:
+        result.found["imu"] = ", ".join(f"{c.name} at 0x{c.address:02x}" for c in sensors)
+    for chip, address in monitors[:1]:
+        result.found["power"] = f"{chip.upper()} at 0x{address:02x}"
+        result.changes |= {"power.monitor": chip, "power.address": f"0x{address:02x}"}
+        result.changes["power.bus"] = config.imu.bus
+
+
+def _survey_port(result: Survey, port: str, config: Config) -> None:
+    """It listens before it writes, so that no command reaches a receiver."""
+    if port != config.modem.port:
+        if baud := find_nmea_baud(port):
+            _take(result, "gnss", f"NMEA at {baud} baud", port, baud=baud)
+            return
+        if port == str(_UART):
+            return
+        if baud := find_elm327_baud(port):
+            _take(result, "obd", f"ELM327 at {baud} baud", port, baud=baud)
+            return
+    if answer := modem.probe(port):
+        _take(result, "modem", answer.model, port)
+        result.knows_own_number = answer.own_number is not None
+
+
+def _take(result: Survey, table: str, what: str, port: str, **settings: object) -> None:
+    if table not in result.found:
+        result.found[table] = f"{what} on {port}"
+        settings |= {"enabled": True, "port": port}
+        result.changes |= {f"{table}.{key}": value for key, value in settings.items()}
+
+
+def _fall_back_on_the_modems_receiver(result: Survey, config: Config) -> None:
+    """It is silent until the service switches it on."""
+    if config.gnss.port in (Config().gnss.port, MODEM_NMEA_PORT):
+        _take(result, "gnss", "the modem's receiver", MODEM_NMEA_PORT)
+        result.changes["modem.gnss"] = True
