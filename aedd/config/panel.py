@@ -1,12 +1,45 @@
 """Buttons, lights and the buzzer. Pins are BCM numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
-from aedd.config.values import gpio_pin, setting
+from aedd.config.values import flag, gpio_pin, optional, setting
+
+_I2C_PINS = (2, 3)
+
+
+def spare_pin(value: object) -> int:
+    pin = gpio_pin(value)
+    if pin in _I2C_PINS:
+        raise ValueError(f"GPIO {pin} carries the I2C bus; choose another pin")
+    return pin
+
+
+_if_fitted = optional(spare_pin)
 
 
 @dataclass(frozen=True)
 class PanelSettings:
-    sos_pin: int = setting(17, gpio_pin)
-    cancel_pin: int = setting(27, gpio_pin)
-    test_pin: int = setting(22, gpio_pin)
+    # Off, the unit has no SOS button and shows nothing. For a computer without GPIO.
+    enabled: bool = setting(True, flag)
+    # Each button connects its pin to ground. Any pin but SOS may be "", for a part not fitted.
+    sos_pin: int = setting(17, spare_pin)
+    cancel_pin: int | None = setting(27, _if_fitted)
+    test_pin: int | None = setting(22, _if_fitted)
+    # Each light is an LED and a resistor from its pin to ground.
+    ready_pin: int | None = setting(5, _if_fitted)
+    call_pin: int | None = setting(6, _if_fitted)
+    backup_pin: int | None = setting(13, _if_fitted)
+    network_pin: int | None = setting(16, _if_fitted)
+    centre_pin: int | None = setting(26, _if_fitted)
+    fault_pin: int | None = setting(12, _if_fitted)
+    # An active buzzer, which sounds while its pin is high.
+    buzzer_pin: int | None = setting(25, _if_fitted)
+
+    @property
+    def pins(self) -> dict[str, int]:
+        """Each fitted part's pin, SOS first."""
+        return {
+            field.name.removesuffix("_pin"): pin
+            for field in fields(self)
+            if field.name.endswith("_pin") and (pin := getattr(self, field.name)) is not None
+        }
