@@ -11,6 +11,7 @@ from aedd.msd.model import Fuel, Msd, Position
 from aedd.msd.optional import Item
 
 CANCEL, CALLBACK, TYPE_AND_TIMES = (bytes((99, arc)) for arc in (32, 33, 34))
+_OF_THE_TRAILER = (CANCEL, CALLBACK, TYPE_AND_TIMES)
 VIN = re.compile(f"[{wire.VIN_ALPHABET}]{{17}}")
 UNKNOWN = 255  # of the direction and of the head count
 _DELTA_STEP_MAS = 100
@@ -25,8 +26,9 @@ def encode(msd: Msd, limit_bytes: int) -> bytes:
     if _DIGITS.fullmatch(number):
         always.append((CALLBACK, number))
 
-    items = optional.to_items(msd.details)
-    additional = next(iter(msd.details.other), None)
+    # What came as another's optional information must not turn into a cancel here.
+    items = [item for item in optional.to_items(msd.details) if item[0] not in _OF_THE_TRAILER]
+    additional = next((item for item in msd.details.other if item in items), None)
     if msd.details.crash:
         additional = (impact.OID, impact.pack(impact.Impact.from_crash(msd.details.crash)))
         items.insert([oid for oid, _ in items].index(optional.CRASH), additional)
@@ -50,7 +52,7 @@ def encode(msd: Msd, limit_bytes: int) -> bytes:
 def decode(data: bytes) -> Msd:
     message = wire.unpack(data)
     ours = dict(message.trailer)
-    items = [item for item in message.trailer if item[0] not in (CANCEL, CALLBACK, TYPE_AND_TIMES)]
+    items = [item for item in message.trailer if item[0] not in _OF_THE_TRAILER]
     number, extras = ours.get(CALLBACK, b""), ours.get(TYPE_AND_TIMES, b"")
     vehicle_type, n1_time, n2_time, heading_time = (
         _TYPE_AND_TIMES.unpack(extras) if len(extras) == _TYPE_AND_TIMES.size else (0, 0, 0, 0)

@@ -87,6 +87,9 @@ def unpack(data: bytes) -> Message:
     if version not in CATEGORIES:
         raise MsdError(f"byte 0: unknown EN 15722 version {version}; versions 2 and 3 are read")
     bits = Reader(envelope.octets(f"byte {len(data)}"))
+    end = len(data) - envelope.bits_left // 8
+    if end > MAX_BYTES:
+        raise MsdError(f"byte 1: the message has {end} bytes; the limit is {MAX_BYTES}")
     _, has_additional, extended = (bits.take("header") for _ in range(3))
     has_n1, has_n2 = (bits.take("header"), bits.take("header")) if version == 2 else (1, 1)
     has_occupants = bits.take("header")
@@ -107,7 +110,7 @@ def unpack(data: bytes) -> Message:
         n2_delta_lat_lon=_delta(bits, "n2_delta_lat_lon") if has_n2 else None,
         occupants=bits.take("occupants", 8) if has_occupants else None,
         additional=_additional(bits, bool(extended)) if has_additional else None,
-        trailer=_unpack_trailer(data[len(data) - envelope.bits_left // 8 :]),
+        trailer=_unpack_trailer(data[end:]),
     )
 
 

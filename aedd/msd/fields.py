@@ -46,6 +46,12 @@ def boolean(name: str, value: object) -> bool:
     return value
 
 
+def coordinate(name: str, value: object, limit_mas: int) -> int:
+    if type(value) is not int or (abs(value) > limit_mas and value != UNKNOWN_COORDINATE):
+        raise wrong(name, f"whole milliarcseconds within ±{limit_mas}", value)
+    return value
+
+
 def pair(name: str, value: object) -> list[Any]:
     if type(value) is not list or len(value) != 2:
         raise wrong(name, "[latitude, longitude]", value)

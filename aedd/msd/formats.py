@@ -13,7 +13,7 @@ def encode(
     """At most `limit_bytes`, and what the format allows, by leaving out optional information.
 
     A value that the format cannot hold is sent as unknown. The only error is a limit that the
-    mandatory part exceeds, and that takes at most 108 bytes.
+    mandatory part exceeds, and that takes at most 109 bytes.
     """
     if Format(format) is Format.EN15722:
         return en15722.encode(msd, limit_bytes)

@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 from aedd.msd import cbor, fields, optional
-from aedd.msd.fields import MAX_TIMESTAMP, UNKNOWN_COORDINATE, UNKNOWN_VIN, within
+from aedd.msd.fields import MAX_TIMESTAMP, UNKNOWN_VIN, within
 from aedd.msd.model import Fuel, Msd, MsdError
 from aedd.msd.optional import Item
 
@@ -165,8 +165,7 @@ def _check_location(name: str, value: object) -> None:
         (" latitude", latitude, fields.MAX_LATITUDE_MAS),
         (" longitude", longitude, fields.MAX_LONGITUDE_MAS),
     ):
-        if type(mas) is not int or (abs(mas) > limit and mas != UNKNOWN_COORDINATE):
-            raise fields.wrong(name + axis, f"whole milliarcseconds within ±{limit}", mas)
+        fields.coordinate(name + axis, mas, limit)
 
 
 def _direction(heading_deg: float | None) -> int:
