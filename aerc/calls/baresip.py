@@ -60,12 +60,12 @@ class Baresip:
         if self._lost.is_set():
             return False
         token = str(next(self._tokens))
-        reply = self._waiting[token] = asyncio.get_running_loop().create_future()
+        self._waiting[token] = asyncio.get_running_loop().create_future()
         body = json.dumps({"command": name, "params": parameter, "token": token}).encode()
         self._writer.write(b"%d:%b," % (len(body), body))
         try:
             async with asyncio.timeout(_REPLY_S):
-                return await reply
+                return await self._waiting[token]
         except TimeoutError:
             self._lost.set()
             return False

@@ -1,0 +1,190 @@
+"""Operators, their sessions and the audit trail, all in the database that every process shares."""
+
+import hashlib
+import re
+import secrets
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import argon2
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from aerc.errors import BadInput
+from aerc.store.schema import audit, login_attempts, operators, sessions
+
+MIN_PASSWORD_CHARACTERS = 10
+MAX_PASSWORD_CHARACTERS = 256
+MAX_NAME_CHARACTERS = 64
+ATTEMPT_WINDOW_S = 15 * 60
+SESSION_IDLE_S = 12 * 3600
+SESSION_LONGEST_S = 7 * 24 * 3600
+COMMAND_LINE = "(command line)"  # no operator can have this name
+
+_ACTIVE = operators.c.disabled_at.is_(None)
+
+hasher = argon2.PasswordHasher()
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    token_hash: bytes
+    operator: str
+    csrf_token: str
+    expires_at: float
+
+
+def normal_name(typed: str) -> str | None:
+    """Tablets capitalise the first letter, and add a space after the last."""
+    name = unicodedata.normalize("NFKC", typed).strip().lower()
+    return name if re.fullmatch(rf"\w[\w.@-]{{0,{MAX_NAME_CHARACTERS - 1}}}", name) else None
+
+
+def hash_password(password: str) -> str:
+    if not MIN_PASSWORD_CHARACTERS <= len(password) <= MAX_PASSWORD_CHARACTERS:
+        raise BadInput(
+            f"a password has {MIN_PASSWORD_CHARACTERS} to {MAX_PASSWORD_CHARACTERS} characters"
+        )
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in password):
+        raise BadInput("a password is one line of text, without control characters")
+    return hasher.hash(_secret(password))
+
+
+def password_matches(stored_hash: str | None, password: str) -> bool:
+    """Takes as long for a name that does not exist."""
+    if stored_hash is None:
+        hasher.hash(_secret(password))
+        return False
+    try:
+        return hasher.verify(stored_hash, _secret(password))
+    except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
+        return False
+
+
+def add(connection: Connection, name: str, password_hash: str, now: float) -> None:
+    if stored_hash(connection, name):
+        raise BadInput(
+            f"{name} is already an operator; `aerc operator password` sets a new password"
+        )
+    connection.execute(operators.delete().where(operators.c.name == name))
+    connection.execute(
+        operators.insert().values(name=name, password_hash=password_hash, created_at=now)
+    )
+    record(connection, now, COMMAND_LINE, "add_operator", detail=name)
+
+
+def set_password(connection: Connection, name: str, password_hash: str, now: float) -> None:
+    """Also lifts every lockout, since attempts are kept under digests that name nobody."""
+    _change(connection, name, password_hash=password_hash)
+    connection.execute(login_attempts.delete())
+    record(connection, now, COMMAND_LINE, "set_password", detail=name)
+
+
+def remove(connection: Connection, name: str, now: float) -> None:
+    _change(connection, name, password_hash="", disabled_at=now)
+    record(connection, now, COMMAND_LINE, "remove_operator", detail=name)
+
+
+def listed(connection: Connection) -> Sequence[Any]:
+    query = sa.select(operators.c.name, operators.c.created_at).where(_ACTIVE)
+    return connection.execute(query.order_by(operators.c.name)).all()
+
+
+def stored_hash(connection: Connection, name: str | None) -> str | None:
+    query = sa.select(operators.c.password_hash).where(operators.c.name == name, _ACTIVE)
+    return connection.scalar(query)
+
+
+def may_attempt(connection: Connection, limits: Mapping[bytes, int], now: float) -> bool:
+    recent = sa.select(login_attempts.c.subject, sa.func.count()).where(
+        login_attempts.c.subject.in_(list(limits)), login_attempts.c.at > now - ATTEMPT_WINDOW_S
+    )
+    counts = connection.execute(recent.group_by(login_attempts.c.subject))
+    return all(count < limits[subject] for subject, count in counts)
+
+
+def begin_attempt(connection: Connection, limits: Mapping[bytes, int], now: float) -> bool:
+    """Counted as failed until it succeeds, so that parallel guesses gain nothing."""
+    if not may_attempt(connection, limits, now):
+        return False
+    connection.execute(login_attempts.delete().where(login_attempts.c.at <= now - ATTEMPT_WINDOW_S))
+    connection.execute(login_attempts.insert(), [{"subject": each, "at": now} for each in limits])
+    return True
+
+
+def forget_attempt(connection: Connection, limits: Mapping[bytes, int], began_at: float) -> None:
+    ours = login_attempts.c.subject.in_(list(limits)) & (login_attempts.c.at == began_at)
+    connection.execute(login_attempts.delete().where(ours))
+
+
+def open_session(connection: Connection, name: str, now: float) -> str:
+    """The token. Only its hash is kept, so a backup logs nobody in."""
+    token = secrets.token_urlsafe(32)
+    connection.execute(sessions.delete().where(sessions.c.expires_at <= now))
+    connection.execute(
+        sessions.insert().values(
+            token_hash=_token_hash(token),
+            operator=name,
+            csrf_token=secrets.token_urlsafe(32),
+            created_at=now,
+            expires_at=now + SESSION_IDLE_S,
+        )
+    )
+    return token
+
+
+def find_session(connection: Connection, token: str, now: float) -> Session | None:
+    query = sa.select(sessions).where(
+        sessions.c.token_hash == _token_hash(token),
+        sessions.c.expires_at > now,
+        sessions.c.created_at > now - SESSION_LONGEST_S,
+    )
+    row = connection.execute(query).first()
+    return Session(row.token_hash, row.operator, row.csrf_token, row.expires_at) if row else None
+
+
+def renew_session(connection: Connection, session: Session, now: float) -> None:
+    ours = sessions.update().where(sessions.c.token_hash == session.token_hash)
+    connection.execute(ours.values(expires_at=now + SESSION_IDLE_S))
+
+
+def close_session(connection: Connection, session: Session, now: float) -> None:
+    connection.execute(sessions.delete().where(sessions.c.token_hash == session.token_hash))
+    record(connection, now, session.operator, "logout")
+
+
+def record(
+    connection: Connection,
+    now: float,
+    operator: str,
+    action: str,
+    incident_id: int | None = None,
+    detail: str | None = None,
+) -> None:
+    line = {"operator": operator, "action": action, "incident_id": incident_id, "detail": detail}
+    connection.execute(audit.insert().values(at=now, **line))
+
+
+def audit_page(connection: Connection, before_id: int | None, limit: int) -> Sequence[Any]:
+    query = sa.select(audit).order_by(audit.c.id.desc()).limit(limit)
+    if before_id is not None:
+        query = query.where(audit.c.id < before_id)
+    return connection.execute(query).all()
+
+
+def _change(connection: Connection, name: str, **values: object) -> None:
+    named = operators.update().where(operators.c.name == name, _ACTIVE)
+    if not connection.execute(named.values(values)).rowcount:
+        raise BadInput(f"{name} is not an operator; see `aerc operator list`")
+    connection.execute(sessions.delete().where(sessions.c.operator == name))
+
+
+def _secret(password: str) -> bytes:
+    """Keyboards differ in how they compose accents."""
+    return unicodedata.normalize("NFKC", password).encode(errors="replace")
+
+
+def _token_hash(token: str) -> bytes:
+    return hashlib.sha256(token.encode(errors="replace")).digest()

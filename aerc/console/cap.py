@@ -1,0 +1,104 @@
+"""An incident as an OASIS Common Alerting Protocol 1.2 message."""
+
+import re
+from datetime import UTC, datetime
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from aedd.msd.model import Msd
+from aerc.assess import Severity
+from aerc.calls.model import Outcome
+from aerc.console import describe, progress
+from aerc.filter import State
+from aerc.model import Event, Incident, Kind
+
+NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
+
+_TRUSTED_RADIUS_KM = 0.15  # what EN 15722 means by a trusted position
+_SEVERITIES = {
+    Severity.CRITICAL: "Extreme",
+    Severity.SERIOUS: "Severe",
+    Severity.MODERATE: "Moderate",
+}
+
+
+def export(incident: Incident, msd: Msd, centre_name: str) -> bytes:
+    """The identifier changes with the timeline, so that a receiver can drop mere repeats."""
+    summary = incident.summary
+    alert = Element("alert", xmlns=NAMESPACE)
+    _add(
+        alert,
+        identifier=f"{summary.reference}-{len(incident.timeline)}",
+        sender=re.sub(r"[\s,<&]+", "-", centre_name) or "aerc",
+        sent=_time(max(event.at for event in incident.timeline)),
+        status="Test" if summary.test else "Actual",
+        msgType="Alert",
+        scope="Restricted",
+        restriction="For the emergency services only. Holds personal data.",
+        incidents=summary.reference,
+    )
+    info = _add(SubElement(alert, "info"), language="en", category="Transport")
+    _add(info, category="Rescue")
+    if msd.details.freight_un_numbers:
+        _add(info, category="CBRNE")
+    _add(
+        info,
+        event="Vehicle emergency",
+        urgency="Past" if summary.state is State.CLOSED else "Immediate",
+        severity=_SEVERITIES.get(summary.severity, "Unknown"),
+        certainty=_certainty(incident),
+        onset=_time(summary.received_at),
+        senderName=centre_name,
+        headline=f"{describe.headline(msd)}: {describe.vehicle(msd)}",
+        description="\n".join(map(_line, incident.timeline)),
+    )
+    for heading, group in progress.facts(summary).items():
+        for fact in group:
+            _add(
+                SubElement(info, "parameter"),
+                valueName=f"{heading}: {fact.label}",
+                value=fact.value,
+            )
+    _area(SubElement(info, "area"), msd)
+    ElementTree.indent(alert)
+    document: bytes = ElementTree.tostring(alert, "UTF-8", xml_declaration=True)
+    return document + b"\n"
+
+
+def _line(event: Event) -> str:
+    label, text = progress.entry(event)
+    return f"{describe.utc(event.at)} {label}{': ' if text else ''}{text}"
+
+
+def _certainty(incident: Incident) -> str:
+    if incident.summary.cancel_advised:
+        return "Possible"
+    confirmed = any(
+        event.kind is Kind.CONFIRMED
+        or (event.kind, event.text) == (Kind.CALL_OUTCOME, Outcome.CONFIRMED)
+        for event in incident.timeline
+    )
+    return "Observed" if confirmed else "Likely"
+
+
+def _area(area: Element, msd: Msd) -> None:
+    if msd.position is None:
+        _add(area, areaDesc="Position unknown")
+        return
+    centre = f"{msd.position.latitude_deg:.6f},{msd.position.longitude_deg:.6f}"
+    if msd.position_trusted:
+        _add(area, areaDesc="The vehicle's position", circle=f"{centre} {_TRUSTED_RADIUS_KM}")
+    else:
+        _add(area, areaDesc="Last known position, not trusted", circle=f"{centre} 0")
+
+
+def _add(parent: Element, **texts: str) -> Element:
+    """In the order given, which must be the schema's."""
+    for tag, text in texts.items():
+        SubElement(parent, tag).text = describe.printable(text)
+    return parent
+
+
+def _time(at: float) -> str:
+    """CAP forbids "Z", and writes UTC as -00:00."""
+    return f"{datetime.fromtimestamp(at, UTC):%Y-%m-%dT%H:%M:%S}-00:00"

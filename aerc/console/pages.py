@@ -1,0 +1,156 @@
+"""The pages behind the login. A page stays live by fetching itself again."""
+
+import re
+import time
+from typing import Any
+
+from aiohttp import web
+
+from aedd.msd.model import Msd, Position
+from aerc.calls.model import Outcome
+from aerc.centre import Centre
+from aerc.console import accounts, cap, progress
+from aerc.console.access import write_aside
+from aerc.console.accounts import Session
+from aerc.console.site import Site, form_of
+from aerc.errors import Refused
+from aerc.model import Incident
+
+QUEUE_ROWS = 200
+TABLE_ROWS = 200
+PLAIN_ACTIONS = ("take", "dispatch", "dismiss", "close", "forward")
+
+_VIEWS_REMEMBERED = 4096
+_VIEW_AGAIN_S = 3600
+_LONGEST_CALL_S = 4 * 3600
+
+
+class Pages:
+    def __init__(self, centre: Centre, site: Site) -> None:
+        self._centre, self._site = centre, site
+        self._viewed_at_s: dict[tuple[bytes, int], float] = {}
+
+    async def home(self, request: web.Request, session: Session) -> web.Response:
+        return await self._beside_queue("home", session, finished=await self._centre.finished(20))
+
+    async def incident(self, request: web.Request, session: Session) -> web.Response:
+        incident = await self._find(request)
+        if incident.summary.msd and self._is_new_view(session, incident.summary.id):
+            await self._audit(session, "view", incident)
+        return await self._beside_queue("incident", session, incident=incident, map=_map(incident))
+
+    async def units(self, request: web.Request, session: Session) -> web.Response:
+        wanted = request.query.get("find", "").strip()[:100]
+        units = [
+            unit
+            for unit in await self._centre.units()
+            if wanted.casefold() in f"{unit.name} +{unit.number or ''} {unit.key_id}".casefold()
+        ]
+        return await self._beside_queue(
+            "units", session, units=units[:TABLE_ROWS], found=len(units), wanted=wanted
+        )
+
+    async def audit(self, request: web.Request, session: Session) -> web.Response:
+        before = request.query.get("before", "")
+        before_id = int(before) if re.fullmatch(r"[0-9]{1,18}", before) else None
+        lines = await self._centre.read(lambda db: accounts.audit_page(db, before_id, TABLE_ROWS))
+        return await self._beside_queue(
+            "audit", session, lines=lines, has_more=len(lines) == TABLE_ROWS
+        )
+
+    async def sheet(self, request: web.Request, session: Session) -> web.Response:
+        incident, _ = await self._for_export(request, session, "print")
+        return self._site.page("sheet", incident=incident, session=session)
+
+    async def cap(self, request: web.Request, session: Session) -> web.Response:
+        incident, msd = await self._for_export(request, session, "export_cap")
+        name = f"incident-{incident.summary.id}.cap.xml"
+        return web.Response(
+            body=cap.export(incident, msd, self._centre.settings.name),
+            content_type="application/cap+xml",
+            headers={"Content-Disposition": f'attachment; filename="{name}"'},
+        )
+
+    async def act(self, request: web.Request, session: Session) -> web.Response:
+        centre, form = self._centre, await form_of(request)
+        id, action = int(request.match_info["id"]), request.match_info["action"]
+        try:
+            if action == "note":
+                await centre.note(id, session.operator, form.get("text", ""))
+            elif action == "record_call":
+                await centre.record_call(id, session.operator, *_call_of(form))
+            elif action in PLAIN_ACTIONS:
+                await getattr(centre, action)(id, session.operator)
+            else:
+                raise web.HTTPNotFound(text="There is no such action.")
+        except Refused as refusal:
+            raise web.HTTPConflict(text=str(refusal)) from None
+        return web.Response(status=204)
+
+    async def _beside_queue(self, template: str, session: Session, **values: Any) -> web.Response:
+        queue = await self._centre.queue(QUEUE_ROWS)
+        groups: dict[str, list[Any]] = {"waiting": [], "in_hand": [], "tests": []}
+        for summary in sorted(queue, key=lambda each: (-each.severity, each.received_at)):
+            group = "waiting" if progress.needs_operator(summary) else "in_hand"
+            groups["tests" if summary.test else group].append(summary)
+        cut = len(queue) == QUEUE_ROWS
+        return self._site.page(template, session=session, queue=groups, queue_is_cut=cut, **values)
+
+    async def _find(self, request: web.Request) -> Incident:
+        incident = await self._centre.incident(int(request.match_info["id"]))
+        if incident is None:
+            raise web.HTTPNotFound(text="There is no such incident.")
+        return incident
+
+    async def _for_export(
+        self, request: web.Request, session: Session, action: str
+    ) -> tuple[Incident, Msd]:
+        incident = await self._find(request)
+        if incident.summary.msd is None:
+            raise web.HTTPGone(text="This incident's data has been deleted.")
+        await self._audit(session, action, incident)
+        return incident, incident.summary.msd
+
+    async def _audit(self, session: Session, action: str, incident: Incident) -> None:
+        line = (time.time(), session.operator, action, incident.summary.id)
+        await write_aside(self._centre, lambda db: accounts.record(db, *line))
+
+    def _is_new_view(self, session: Session, incident_id: int) -> bool:
+        """An open page asks every second, which is still one view."""
+        key, now_s = (session.token_hash, incident_id), time.monotonic()
+        last_s = self._viewed_at_s.pop(key, None)
+        self._viewed_at_s[key] = now_s
+        if len(self._viewed_at_s) > _VIEWS_REMEMBERED:
+            del self._viewed_at_s[next(iter(self._viewed_at_s))]
+        return last_s is None or now_s - last_s > _VIEW_AGAIN_S
+
+
+def _call_of(form: dict[str, str]) -> tuple[Outcome, float | None, float | None]:
+    """The times come as ages, so that a tablet's wrong clock does no harm."""
+    try:
+        outcome = Outcome(form.get("outcome", ""))
+        ages_s = [float(form[key]) if key in form else None for key in ("started_s", "connected_s")]
+    except ValueError:
+        raise web.HTTPBadRequest(text="The call's result or times cannot be read.") from None
+    now = time.time()
+    started_at, connected_at = (
+        now - age_s if age_s is not None and 0 <= age_s <= _LONGEST_CALL_S else None
+        for age_s in ages_s
+    )
+    return outcome, started_at, connected_at
+
+
+def _map(incident: Incident) -> dict[str, Any] | None:
+    def point(position: Position | None) -> list[float] | None:
+        return [position.latitude_deg, position.longitude_deg] if position else None
+
+    msd = incident.summary.msd
+    if msd is None or not (msd.position or msd.n1 or msd.n2):
+        return None
+    return {
+        "position": point(msd.position),
+        "trusted": msd.position_trusted,
+        "heading": msd.heading_deg,
+        "earlier": [point(msd.n1), point(msd.n2)],
+        "others": [[each.id, point(each.msd.position)] for each in incident.linked if each.msd],
+    }

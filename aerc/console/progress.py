@@ -1,0 +1,119 @@
+"""Where an incident stands, what has happened to it and what to do next, in an operator's words."""
+
+from typing import NamedTuple
+
+from aerc import filter
+from aerc.calls.model import Outcome
+from aerc.console import describe
+from aerc.console.describe import Fact
+from aerc.filter import State
+from aerc.model import Event, Handover, Kind, Summary
+
+_STATES = {
+    State.WAITING: "Waiting for a cancel",
+    State.CALLING: "Calling back",
+    State.CONFIRMED: "Confirmed by the occupant",
+    State.TAKEN: "Taken",
+    State.FORWARDED: "Handed to the answering point",
+    State.DISPATCHED: "Dispatched",
+    State.CLOSED: "Closed",
+    State.CANCELLED: "Cancelled",
+    State.DISMISSED: "Dismissed",
+    State.TESTING: "Test",
+    State.TESTED: "Test finished",
+}
+_AT_DEADLINE = {State.WAITING: "Call-back is due in", State.TESTING: "Ends by itself in"}
+_EVENTS = {
+    Kind.REPORT: "Report received",
+    Kind.FOLLOW_UP: "Follow-up received",
+    Kind.UNIT_CALLED: "The vehicle called",
+    Kind.CANCEL_ADVISED: "The vehicle asked to cancel",
+    Kind.CALL_OUTCOME: "Call result",
+    Kind.CALL_TRANSFERRED: "Call put through to an operator",
+    Kind.CALL_NOT_TRANSFERRED: "No operator picked up the call",
+    Kind.HANDOVER_ACCEPTED: "Accepted",
+    Kind.HANDOVER_FAILED: "Not accepted; trying again",
+    Kind.ERASED: "Personal data deleted",
+    Kind.CALLING: "Call-back due",
+    Kind.FORWARDED: _STATES[State.FORWARDED],
+    Kind.TESTED: _STATES[State.TESTED],
+}
+_OUTCOMES: dict[str, str] = {
+    Outcome.CONFIRMED: "help is needed",
+    Outcome.CANCELLED: "false alarm",
+    Outcome.SILENT: "picked up, but nobody responded",
+    Outcome.BUSY: "busy",
+    Outcome.RANG_OUT: "no answer",
+    Outcome.FAILED: "the call could not be made",
+    Outcome.ANNOUNCED: "told that the test worked",
+}
+
+
+class Standing(NamedTuple):
+    label: str
+    advice: str = ""
+    urgent: bool = False
+
+
+def needs_operator(summary: Summary) -> bool:
+    """Also once it has dispatched itself: somebody should know of every emergency."""
+    return summary.state in filter.OPEN and not summary.test and summary.operator is None
+
+
+def standing(summary: Summary, calls_by_hand: bool) -> Standing:
+    state, label = summary.state, _STATES[summary.state]
+    if summary.msd is None:
+        return Standing(label, "Its personal data has been deleted.")
+    if state in (State.DISPATCHED, State.FORWARDED):
+        return _handover(summary)
+    if state is State.CALLING and calls_by_hand:
+        return Standing("Call the vehicle now", "Then record the result below.", True)
+    if state is State.CONFIRMED:
+        return Standing(label, "Help is needed. Take the incident.", True)
+    if state is State.TAKEN:
+        return Standing(label, "No help has been sent, and none goes by itself now. Decide.")
+    if state is State.TESTING:
+        by_hand = " Ring the vehicle to say that it worked." if calls_by_hand else ""
+        return Standing(label, f"No help is needed.{by_hand}")
+    return Standing(label)
+
+
+def at_deadline(summary: Summary) -> str:
+    return _AT_DEADLINE.get(summary.state, "Dispatches by itself in")
+
+
+def entry(event: Event) -> tuple[str, str]:
+    """A line of the timeline: what happened, and its detail."""
+    text = event.text
+    if event.kind is Kind.CALL_OUTCOME:
+        text = _OUTCOMES.get(text, text)
+    label = _EVENTS.get(event.kind, event.kind.replace("_", " ").capitalize())
+    return label, describe.printable(text)
+
+
+def facts(summary: Summary) -> dict[str, list[Fact]]:
+    """What the vehicle reported, and what the centre knows of its unit."""
+    if summary.msd is None:
+        return {}
+    groups = describe.facts(summary.msd)
+    number, claimed = summary.number, summary.msd.callback_number
+    groups["People"].append(Fact("Telephone", f"+{number}" if number else describe.UNKNOWN))
+    if claimed and claimed != number:
+        groups["People"].append(Fact("Number in report", f"+{claimed} (not the enrolled one)"))
+    groups["Vehicle"].append(Fact("Unit", summary.unit or "Not enrolled"))
+    if not summary.protected:
+        groups["Vehicle"].append(Fact("Sender", "Not verified: it came without a key", True))
+    return groups
+
+
+def _handover(summary: Summary) -> Standing:
+    who = "answering point" if summary.state is State.FORWARDED else "emergency authority"
+    if summary.handover is Handover.ACCEPTED:
+        return Standing(
+            _STATES[summary.state], f"The {who} has accepted it. Close it when help has arrived."
+        )
+    if summary.handover is Handover.PENDING:
+        advice = f"The {who} has not accepted it yet. If this lasts, ring them."
+        return Standing("Sending, not yet accepted", advice, True)
+    advice = "This centre has no link to them, so nothing was sent. Note the call, then close."
+    return Standing("Dispatched: ring the emergency services", advice, True)
