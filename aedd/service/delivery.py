@@ -5,6 +5,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -53,7 +54,7 @@ class Delivery:
     ) -> None:
         self._unit, self._settings = unit, unit.config.centre
         settings, state_dir = self._settings, unit.config.unit.state_dir
-        self._load_keys = lambda: load_keys(state_dir)
+        self._load_keys = partial(load_keys, state_dir)
         self._outbox_path = state_dir / "outbox"
         self._outbox = Outbox(open_folder(self._outbox_path), self._check_outbox)
         self._restored = list(self._outbox.letters.values())
