@@ -31,7 +31,7 @@ def test_it_sends_samples_or_says_that_it_has_none(has_chip, tmp_path, monkeypat
 
     class BusUntilHeard(EmulatedBus):
         def read(self, *transfer):
-            if decoder.frames:
+            if blocks or decoder.faulty:
                 raise KeyboardInterrupt
             return super().read(*transfer)
 

@@ -111,6 +111,11 @@ class Rig(ManualClock):
         self.loop.close()
 
 
+def roomy_chip():
+    """For real time: its FIFO outlasts the stalls of a busy machine."""
+    return EmulatedMpu6050(time.monotonic, identity=0x98)
+
+
 @dataclass
 class FarSensor:
     settings: ImuSettings  # the unit's [imu] table
@@ -132,7 +137,7 @@ def wireless_sensor(folder, loss=0.05, seed=0):
         far.play(recorded(recordings / CAMRY))
     """
     radio = EmulatedRadio(folder, loss, seed)
-    chip = EmulatedMpu6050(time.monotonic)
+    chip = roomy_chip()
     bus = EmulatedBus({0x68: chip})
     loop = asyncio.new_event_loop()
     sending = loop.create_task(

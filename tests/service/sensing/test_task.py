@@ -12,8 +12,7 @@ from aedd.service.health import Check, Level
 from aedd.service.sensing import wired
 from aedd.storage import save_record
 from aedd.traces import read_trace
-from drivers.emulated.mpu6050 import EmulatedMpu6050
-from tests.support.sensing import eventually, pulse
+from tests.support.sensing import eventually, pulse, roomy_chip
 from tests.support.unit import make_unit
 
 
@@ -28,11 +27,6 @@ async def running(unit):
         task.cancel()
         await asyncio.wait([task])
     assert task.cancelled()
-
-
-def roomy_chip():
-    """Its FIFO outlasts the stalls of a busy machine."""
-    return EmulatedMpu6050(time.monotonic, identity=0x98)
 
 
 def test_it_arms_reports_and_saves_the_record_when_stopped(tmp_path):
