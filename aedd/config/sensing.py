@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from aedd.config import values
+from aedd.config.panel import spare_pin
 from aedd.config.values import choice, flag, integer, list_of, optional, setting
 
 Direction = tuple[float, float, float]
@@ -54,7 +55,7 @@ class ImuSettings:
     # The same as the sensor's --baud, and at least 115200.
     wireless_baud: int = setting(115200, link_baud)
     # The pin of the vehicle's own crash signal (23 is free), and its level in a crash.
-    crash_signal_pin: int | None = setting(None, optional(values.gpio_pin))
+    crash_signal_pin: int | None = setting(None, optional(spare_pin))
     crash_signal_level: str = setting("low", choice(("low", "high")))
     # How many crash records are kept (0 for none), and for how long.
     records: int = setting(10, integer(0, 100))
