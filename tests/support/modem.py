@@ -132,6 +132,7 @@ async def answers(modem, number=CENTRE):
     modem.ring(number)
     await asyncio.sleep(5)
     answered = modem.in_call
+    assert modem.calls, "picked up, and then dropped"
     modem.hang_up()
     await asyncio.sleep(2)
     return answered
