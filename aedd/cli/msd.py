@@ -47,7 +47,9 @@ def _encode(args: argparse.Namespace, format: Format) -> str:
     path = _STANDARD_INPUT if str(args.file) == "-" else args.file
     text = read_text(path, MAX_TEXT_BYTES)
     try:
-        document = json.loads(text, object_pairs_hook=_each_key_once, parse_int=_whole_number)
+        document = json.loads(
+            text, object_pairs_hook=_each_key_once, parse_int=_number, parse_float=_number
+        )
         data = from_document(document, format, args.msd_version)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
@@ -68,10 +70,10 @@ def _each_key_once(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return found
 
 
-def _whole_number(digits: str) -> int:
-    if len(digits) > 100:
-        raise MsdError(f"the number {digits[:12]}... is too long")
-    return int(digits)
+def _number(digits: str) -> float:
+    """Spreadsheets write 2 as 2.0. No value in a message is too large for a float to hold."""
+    value = float(digits)
+    return int(value) if value.is_integer() else value
 
 
 def _cause(error: json.JSONDecodeError) -> str:
@@ -80,6 +82,8 @@ def _cause(error: json.JSONDecodeError) -> str:
         return "the file is empty"
     if found and found in "“”„‘’'":
         return 'use straight double quotes (")'
+    if found in ("/", "#", "`"):
+        return "remove the comment or code fence"
     if found.isspace() and not found.isascii():
         return "holds a no-break space; use a plain one"
     if found in ("}", "]") and error.doc[: error.pos].rstrip().endswith(","):

@@ -59,6 +59,7 @@ def test_values_as_people_type_them(aedd):
         "callbackNumber": "+44 (0)7700 900-123",
         "vehiclePropulsionStorageType": ["Diesel"],
         "vehicleLocation": None,
+        "numberOfPassengers": 3.0,
     }
     found = json.loads(aedd("decode", aedd("encode", saved=json.dumps(typed).encode("utf-16"))))
     assert [found[key] for key in list(typed)[2:]] == [
@@ -66,6 +67,7 @@ def test_values_as_people_type_them(aedd):
         "447700900123",
         ["diesel"],
         [2147483647, 2147483647],
+        3,
     ]
 
 
@@ -102,7 +104,8 @@ def test_it_works_in_a_pipe():
         ((), '{"a": 1,}', "comma"),
         ((), "[" * 60000, "nested deeper"),
         ((), " " * 70000, "larger than the limit"),
-        ((), "9" * 5000, "the number 999999999999... is too long"),
+        ((), "9" * 5000, "expected an object in { }, not inf"),
+        ((), "// mine\n{}", "remove the comment"),
         ((), '{"timestamp": 1, "timestamp": 2}', "timestamp: given twice"),
         ((), [], "the top level: expected an object"),
         ((), {}, "messageIdentifier: missing"),
