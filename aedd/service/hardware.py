@@ -1,9 +1,14 @@
 """The real parts of a Pi."""
 
+import socket
+from pathlib import Path
 from typing import Any
 
 from aedd.service.unit import Hardware
 from drivers.i2c import open_bus
+
+_SHUTDOWN_SOCKET = Path("/run/aedd-shutdown.sock")  # systemd/aedd-shutdown.socket
+_SHUT_DOWN_S = 5.0
 
 
 def _pin_factory() -> Any:
@@ -13,10 +18,26 @@ def _pin_factory() -> Any:
 
 
 def _shut_down(how: str) -> None:
+    if _SHUTDOWN_SOCKET.exists():
+        _ask_systemd(how)
+    else:  # not the packaged service, so it may have the right itself
+        _run_systemctl(how)
+
+
+def _ask_systemd(how: str) -> None:
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.settimeout(_SHUT_DOWN_S)
+        connection.connect(str(_SHUTDOWN_SOCKET))
+        connection.sendall(how.encode() + b"\n")
+        if connection.recv(16) != b"ok\n":
+            raise OSError(f"systemd refused to {how}")
+
+
+def _run_systemctl(how: str) -> None:
     import subprocess
 
     try:
-        subprocess.run(["systemctl", how], check=True, timeout=5, capture_output=True)
+        subprocess.run(["systemctl", how], check=True, timeout=_SHUT_DOWN_S, capture_output=True)
     except subprocess.SubprocessError as error:
         raise OSError(f"systemctl {how} failed") from error
 
