@@ -21,17 +21,6 @@ def steady(row: Sequence[float] = AT_REST) -> Motion:
     return lambda _start_s, _end_s: felt
 
 
-def from_function(at: Callable[[float], Sequence[float]], points: int = 4) -> Motion:
-    """For a smooth function of time, with three values or six."""
-
-    def mean(start_s: float, end_s: float) -> Sequence[float]:
-        step_s = (end_s - start_s) / points
-        rows = [_six(at(start_s + (point + 0.5) * step_s)) for point in range(points)]
-        return [sum(column) / points for column in zip(*rows, strict=True)]
-
-    return mean
-
-
 class Recording:
     """Rows of three values or six, at any rate. The first is felt at `start_s`, which may change.
 
