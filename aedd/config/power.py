@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from aedd.config.panel import spare_pin
+from aedd.config.panel import pin_if_fitted
 from aedd.config.values import choice, flag, i2c_address, integer, number, optional, setting
 
 
@@ -11,7 +11,7 @@ class PowerSettings:
     # On if a supercapacitor bank or a battery carries the unit when the vehicle's supply fails.
     enabled: bool = setting(False, flag)
     # The pin that tells of a failed supply ("" for none), and its level then.
-    fail_pin: int | None = setting(24, optional(spare_pin))
+    fail_pin: int | None = pin_if_fitted(24)
     fail_level: str = setting("low", choice(("low", "high")))
     # The chip that measures the bank, the N of its /dev/i2c-N, and its address if not the usual.
     monitor: str = setting("ltc3350", choice(("ltc3350", "ina219", "none")))
