@@ -7,7 +7,7 @@ from aedd.config.values import flag, gpio_pin, optional, setting
 _I2C_PINS = (2, 3)
 
 
-def _spare_pin(value: object) -> int:
+def spare_pin(value: object) -> int:
     pin = gpio_pin(value)
     if pin in _I2C_PINS:
         raise ValueError(f"GPIO {pin} carries the I2C bus; choose another pin")
@@ -15,7 +15,7 @@ def _spare_pin(value: object) -> int:
 
 
 def pin_if_fitted(default: int | None) -> int | None:
-    return setting(default, optional(_spare_pin))
+    return setting(default, optional(spare_pin))
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class PanelSettings:
     # Off, the unit has no SOS button and shows nothing. For a computer without GPIO.
     enabled: bool = setting(True, flag)
     # Each button connects its pin to ground. Any pin but SOS may be "", for a part not fitted.
-    sos_pin: int = setting(17, _spare_pin)
+    sos_pin: int = setting(17, spare_pin)
     cancel_pin: int | None = pin_if_fitted(27)
     test_pin: int | None = pin_if_fitted(22)
     # Each light is an LED and a resistor from its pin to ground.
