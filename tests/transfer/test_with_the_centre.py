@@ -15,7 +15,7 @@ from tests.support.centre import enrol, running_centre
 from tests.support.tasks import until
 from tests.support.transfer import SMS_NUMBER, delivering
 
-GATEWAY_TOKEN = "a token for the gateway"
+GATEWAY_TOKEN = "a-token-for-the-gateway"
 
 
 @pytest.fixture(scope="module")
