@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--port",
         action="append",
         metavar="PATH",
-        help="search only this serial port; may be repeated",
+        help="search only these serial ports",
     )
     add("--yes", action="store_true", help="ask nothing; also so when there is no terminal")
 
@@ -78,9 +78,7 @@ def run(args: argparse.Namespace) -> int:
     config = parse(text, str(path)).config
     if key:
         install_key(config.unit.state_dir, key)
-        print(
-            f"Installed key {key.id.hex()}. Delete its file: whoever has it can pose as the unit."
-        )
+        print(f"Installed key {key.id.hex()}. Delete its file: it is the unit's identity.")
     edit.save(path, text)
     print(f"Wrote {path}.")
     if path == DEFAULT_PATH and _under_systemd():
