@@ -21,7 +21,7 @@ def encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
+def read_text(path: Path, limit_bytes: int, errors: str = "strict") -> str:
     """A small text file, with its line ends made plain."""
     try:
         with path.open("rb") as file:
@@ -31,7 +31,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
     if len(data) > limit_bytes:
         raise BadInput(f"{path}: larger than the limit of {limit_bytes} bytes")
     try:
-        text = data.decode(encoding_of(data))
+        text = data.decode(encoding_of(data), errors)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise BadInput(f"{path}: line {line}: not UTF-8 or UTF-16; save it as UTF-8") from error

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from aedd.config.schema import Config
-from aedd.text import BadInput, read_text
+from aedd.text import read_text
 
 DEFAULT_PATH = Path("/etc/aedd/aedd.toml")
 FORMAT_VERSION = 1
@@ -35,14 +35,7 @@ class Loaded:
 
 def load(path: Path) -> Loaded:
     """Raises BadInput only if the file cannot be read at all."""
-    return parse(read_text(path, MAX_BYTES), str(path))
-
-
-def load_strictly(path: Path) -> Config:
-    loaded = load(path)
-    if loaded.problems:
-        raise BadInput(loaded.problems[0])
-    return loaded.config
+    return parse(read_text(path, MAX_BYTES, errors="replace"), str(path))
 
 
 def parse(text: str, file_name: str) -> Loaded:
@@ -84,7 +77,7 @@ class _Reader:
     def read(self) -> Loaded:
         document = self._document()
         is_toml = not self._problems
-        if (version := document.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        if str(version := document.pop("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
             self._wrong("", "version", f"this release reads {FORMAT_VERSION}, not {version!r}")
         for name in [name for name in document if name not in tables()]:
             self._wrong("", name, "unknown" + suggest(name, tables(), ""))
@@ -133,15 +126,19 @@ class _Reader:
     def _share_no_pin(self, found: dict[str, dict[str, Any]]) -> None:
         """The panel keeps its pins, so that no other setting can take the SOS button's."""
         taken = {
-            found["panel"].get(key, setting.default): key
+            found["panel"].get(key, setting.default): f"panel.{key}"
             for key, setting in settings_of("panel").items()
             if key.endswith("_pin")
         }
-        for table, values in found.items():
-            for key in [key for key in values if key.endswith("_pin") and table != "panel"]:
-                if values[key] is not None and values[key] in taken:
-                    pin = values.pop(key)
-                    self._wrong(table, key, f"GPIO {pin} is already panel.{taken[pin]}")
+        for table, key in (("imu", "crash_signal_pin"), ("power", "fail_pin")):
+            settings = {name: setting.default for name, setting in settings_of(table).items()}
+            settings |= found[table]
+            if (pin := settings[key]) is None or not settings["enabled"]:
+                continue
+            if pin in taken:
+                found[table][key] = None
+                self._wrong(table, key, f"GPIO {pin} is already {taken[pin]}")
+            taken.setdefault(pin, f"{table}.{key}")
 
     def _table(self, name: str, values: dict[str, Any]) -> Any:
         make = tables()[name]
@@ -158,7 +155,10 @@ class _Reader:
         if not key.startswith("_broken"):
             self._wrong_tables.add(table)
             name = ".".join(filter(None, (table, key)))
-            self._note(find_line(self._lines, table, key), f"{name}: {cause}")
+            index = find_line(self._lines, table, key)
+            self._note(
+                find_line(self._lines, table) if index is None else index, f"{name}: {cause}"
+            )
 
     def _note(self, index: int | None, cause: str) -> None:
         place = "" if index is None else f"line {index + 1}: "

@@ -26,6 +26,8 @@ def text(value: object) -> str:
         raise ValueError(f"{value!r} must be text in quotes")
     if re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", value):
         raise ValueError("holds a control character")
+    if "\ufffd" in value:
+        raise ValueError("is not UTF-8 or UTF-16; save the file as UTF-8")
     return value.strip()
 
 

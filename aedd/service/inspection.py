@@ -61,5 +61,6 @@ async def inspect(config: Config, hardware: Hardware) -> dict[str, dict[str, str
                 found.update(snapshot(unit)["checks"])
 
         disk = inspect_disk(config.unit.state_dir)
-        await supervise(unit, (probe, *DEVICES), until_settled())
+        with contextlib.chdir(copy):  # lgpio makes a pipe in the working directory
+            await supervise(unit, (probe, *DEVICES), until_settled())
     return found

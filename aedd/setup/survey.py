@@ -8,6 +8,7 @@ from pathlib import Path
 from serial.tools.list_ports import comports
 
 from aedd.config.schema import Config
+from aedd.setup.udev import MODEM_MAKERS
 from drivers import power
 from drivers.gnss import find_nmea_baud
 from drivers.i2c import Bus
@@ -16,7 +17,6 @@ from drivers.modem import probe as modem
 from drivers.obd.adapter import find_elm327_baud
 
 MODEM_NMEA_PORT = "/dev/aedd-modem-gnss"
-_MODEM_MAKERS = (0x1E0E, 0x2C7C)  # their other ports are ModemManager's
 _UART = Path("/dev/serial0")
 
 
@@ -47,7 +47,7 @@ def survey(config: Config, open_i2c: Callable[[int], Bus], ports: Iterable[str])
 
 def likely_ports(config: Config) -> list[str]:
     """Each under the most stable name that it has."""
-    usb = [p.device for p in comports() if p.vid is not None and p.vid not in _MODEM_MAKERS]
+    usb = [p.device for p in comports() if p.vid is not None and p.vid not in MODEM_MAKERS]
     by_path = {str(link.resolve()): str(link) for link in Path("/dev/serial/by-path").glob("*")}
     bluetooth = sorted(map(str, Path("/dev").glob("rfcomm*")))
     ports = [config.gnss.port, config.obd.port, *(by_path.get(p, p) for p in usb), *bluetooth]

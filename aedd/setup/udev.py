@@ -11,6 +11,7 @@ from serial.tools.list_ports import comports
 from aedd.storage import write_atomically
 
 RULES_DIR = Path("/etc/udev/rules.d")
+MODEM_MAKERS = (0x1E0E, 0x2C7C)  # ModemManager needs these devices, and all but our ports on them
 _PLAIN = re.compile(r"[A-Za-z0-9._-]+")  # what a device says of itself must stay text in a rule
 _SETTLE_S = 20.0
 
@@ -25,7 +26,7 @@ class UsbPort(Protocol):
 
 def rule_for(part: str, port: UsbPort, others: Sequence[UsbPort]) -> str | None:
     """By serial number; for a chip with none of its own, by the socket that it is in."""
-    if port.vid is None or port.pid is None:
+    if port.vid is None or port.pid is None or port.vid in MODEM_MAKERS:
         return None
     identity = (port.vid, port.pid, port.serial_number)
     unique = all((p.vid, p.pid, p.serial_number) != identity for p in others if p is not port)

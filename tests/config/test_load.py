@@ -63,6 +63,7 @@ def test_values_as_people_type_them(table, key, typed, meant):
         ("[gnss]\nbaud = 9600\nbaud = 4800", 3, "baud is set twice"),
         ("[imu]\naddress = 68", 2, "68 (0x44)"),
         ("[imu]\ncrash_signal_pin = 17", 2, "GPIO 17 is already panel."),
+        ("[panel]\nsos_pin = 24\n[power]\nenabled = true", 3, "GPIO 24 is already panel.sos_pin"),
         ("version = 2", 1, "this release reads 1"),
     ],
 )
@@ -99,6 +100,16 @@ def test_one_wrong_url_leaves_the_others():
     loaded = read('[centre]\nurls = [7, "coap://192.0.2.1/msd"]')
     assert loaded.problems
     assert loaded.config.centre.urls == read(TYPED).config.centre.urls
+
+
+def test_a_byte_from_another_code_page_costs_at_most_its_own_setting(tmp_path):
+    path = tmp_path / "aedd.toml"
+    path.write_bytes(f'# Müller\n{TYPED}[gnss]\nport = "/dev/ü"'.encode("cp1252"))
+    loaded = load(path)
+    assert loaded.config == read(TYPED).config
+    assert loaded.problems == (
+        f"{path}: line 8: gnss.port: is not UTF-8 or UTF-16; save the file as UTF-8",
+    )
 
 
 def test_a_file_past_the_limit_is_refused(tmp_path):

@@ -26,3 +26,7 @@ def test_any_other_is_known_by_its_socket(serial_number):
 
 def test_no_rule_claims_a_chip_by_its_ids_alone():
     assert rule_for("obd", port(None, location=None), []) is None
+
+
+def test_no_rule_takes_the_modem_from_modem_manager():
+    assert rule_for("gnss", port("A1", vid=0x2C7C), []) is None
