@@ -10,7 +10,7 @@ from itertools import repeat
 from aedd.detect.accident import Accident
 from aedd.detect.casebook import Casebook
 from aedd.detect.flight import Flight
-from aedd.detect.gravity import Gravity
+from aedd.detect.gravity import Gravity, could_be_rest
 from aedd.detect.gyro import Gyro
 from aedd.detect.history import KEPT_S, History
 from aedd.detect.impacts import LOUD_G, Impacts
@@ -18,7 +18,7 @@ from aedd.detect.model import Block, Event, Mounting, Vector
 from aedd.detect.mounting import Learner
 from aedd.detect.posture import Posture
 from aedd.detect.travel import STOPS_WITHIN_S, TICK_S, Travel
-from aedd.detect.vectors import ZERO, scaled, size, unit
+from aedd.detect.vectors import ZERO, scaled, unit
 from aedd.detect.velocity import LONG_WINDOW_S, WINDOW_S
 
 _FIRST_SAMPLES = 5
@@ -129,9 +129,7 @@ class Detector:
             return False
         axes = zip(*map(accel.at, range(_FIRST_SAMPLES)), strict=True)
         x, y, z = (sorted(axis)[_FIRST_SAMPLES // 2] for axis in axes)
-        known_up = self._learner.mounting.up
-        in_a_blow = size((x, y, z)) > 2
-        self._gravity = Gravity(known_up if known_up and in_a_blow else (x, y, z))
+        self._gravity = Gravity((x, y, z) if could_be_rest((x, y, z)) else self.mounting.up or ZERO)
         self._travel.note_range(accel.limit)
         self._set_upright()
         self._next, self._tick_s = 1, _tick_end_s(accel.t[0] + TICK_S)
@@ -226,7 +224,7 @@ class Detector:
         self._travel.tick(at_s, force)
         starting = gravity.ticks < _FIRST_TICKS
         gravity.tick(force, at_s - impacts.loud_s < TICK_S, posture.tipped)
-        if starting and not self._book.accident:
+        if (starting and not self._book.accident) or not could_be_rest(self._learner.home):
             self._set_upright()
         if posture.goes_over(at_s, force, self._learner.home, self._book.accident is not None):
             self._went_over(at_s)

@@ -90,6 +90,8 @@ class Excursion:
 
     def roll(self, force: Vector, previous: Vector, rate_dps: Vector | None) -> None:
         """Add a tick's turn about the level axes: the gyro's, or else that of the force."""
+        if self.still_s:  # then a gyro shows only its offset
+            return
         if rate_dps is None:
             if min(size(force), size(previous)) <= SUPPORTED_G:
                 return

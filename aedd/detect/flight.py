@@ -22,10 +22,10 @@ class Flight:
     def __init__(self, history: History) -> None:
         self.landed_s = -math.inf  # the end of the latest free fall
         self.length_s = 0.0
+        self.contact_s = 0.0  # the length of the latest unbroken force of 2 g or more
         self.heavy_s = -math.inf  # the latest contact too long for anything as light as the unit
         self._history = history
         self._sharp_s = self._pressed_s = -math.inf
-        self._contact_s = 0.0
 
     @property
     def heavy(self) -> bool:
@@ -41,8 +41,8 @@ class Flight:
         if force_g >= HEAVY_G:
             step_s = self._history.step_s(index)
             unbroken = at_s - step_s - self._pressed_s <= _DIP_S
-            self._contact_s, self._pressed_s = self._contact_s * unbroken + step_s, at_s
-            if self._contact_s >= HEAVY_S - 1e-6:
+            self.contact_s, self._pressed_s = self.contact_s * unbroken + step_s, at_s
+            if self.contact_s >= HEAVY_S - 1e-6:
                 self.heavy_s = at_s
         if force_g < SHARP_G:
             return False

@@ -15,6 +15,11 @@ _NO_MANOEUVRE_LASTS_S = 10.0
 _SAME_SIZE_G = 0.04
 
 
+def could_be_rest(force: Vector) -> bool:
+    """Allowing for the large offset of a high-g sensor."""
+    return SUPPORTED_G < size(force) < 2
+
+
 class Gravity:
     def __init__(self, first: Vector) -> None:
         self.force = first
@@ -30,7 +35,7 @@ class Gravity:
         if self.ticks:
             calm = math.dist(force, self.force) < NEAR_G
         else:
-            calm = not loud and size(force) > SUPPORTED_G
+            calm = not loud and could_be_rest(force)
         if calm:
             self.ticks += 1
             self.force = between(self.force, force, 1 / min(self.ticks, _AVERAGED_TICKS))

@@ -32,5 +32,8 @@ class Gyro:
 
 
 def _between(block: Block, after_s: float, until_s: float) -> slice:
+    end_s = block.times_s[-1] if block.times_s else block.start_s + block.period_s * len(block.x)
+    if after_s < block.start_s and end_s <= until_s:
+        return slice(None)
     times = block.times()
     return slice(bisect_right(times, after_s), bisect_right(times, until_s))

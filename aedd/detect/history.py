@@ -13,6 +13,7 @@ _CLOCK_SLIP_S = 0.5
 _SHORTEST_STEP_S = 1e-6
 _EVEN_STEP_S = 0.0105  # a step as short as at 100 Hz is never taken for a gap
 _LONGEST_STEP_S = 0.05
+_COMMONEST_RANGE_G = 16
 _USUAL_RANGES_G = (4, 5, 6, 8, 16, 24, 32, 200)
 
 
@@ -116,8 +117,6 @@ class History:
         low, high = self.span(after_s, until_s)
         counts = [abs(count) for column in (self.x, self.y, self.z) for count in column[low:high]]
         second_g, first_g = (count * self.scale for count in sorted([0.0, 0.0, *counts])[-2:])
-        # One reading near a low range is too often chance.
-        return any(
-            first_g <= 1.02 * range_g and (second_g if range_g < 16 else first_g) >= 0.97 * range_g
-            for range_g in _USUAL_RANGES_G
-        )
+        if 0.97 * _COMMONEST_RANGE_G <= first_g <= 1.002 * _COMMONEST_RANGE_G:
+            return True  # a logger that averages may leave only one reading there
+        return any(0.97 * g <= second_g and first_g <= 1.02 * g for g in _USUAL_RANGES_G)

@@ -27,6 +27,7 @@ LANDING_FLIGHT_S = 0.35
 LANDING_KMH = 15.0
 HIGHER_THAN_A_CABIN_S = 0.55  # a fall of 1.5 m
 BEYOND_A_DROP_KMH = 40.0
+CRUMPLES_S = 0.055
 
 JOLT_G = 4.0
 JOLT_ANY_DIRECTION_G = 10.0
@@ -164,7 +165,6 @@ class Impacts:
         if flight.length_s >= HIGHER_THAN_A_CABIN_S and self._speed_kmh(fell_s) >= FAST_KMH:
             return True
         perfect_bounce_kmh = 2 * (flight.length_s + 2 * SLICE_S) * KMH_PER_G_S
-        return (
-            size(landing_kmh) >= min(BEYOND_A_DROP_KMH, perfect_bounce_kmh)
-            or size(level(landing_kmh, up)) >= ANY_DIRECTION_KMH
-        )
+        if size(landing_kmh) >= min(BEYOND_A_DROP_KMH, perfect_bounce_kmh):
+            return True
+        return flight.contact_s >= CRUMPLES_S and size(level(landing_kmh, up)) >= LANDING_KMH

@@ -4,22 +4,19 @@ import math
 
 from aedd.detect.gravity import NEAR_G
 from aedd.detect.gyro import Gyro
+from aedd.detect.heading import MANOEUVRE_G, Heading
 from aedd.detect.history import History
 from aedd.detect.model import Mounting, MountingChanged, Vector
 from aedd.detect.travel import Travel
-from aedd.detect.vectors import ZERO, angle_deg, cross, dot, level, minus, plus, scaled, size, unit
-from aedd.detect.velocity import KMH_PER_G_S
+from aedd.detect.vectors import ZERO, angle_deg, between, level, mean, size, unit
 
 MOVED_G = 0.52  # a tilt of 30 degrees: steeper than any road
 RESTS_FOR_S = 10
 STRETCH_S = 30  # of ordinary driving; two stretches must agree
 STRETCHES_AGREE_G = 0.1
-MANOEUVRE_G = 0.06
 WORTH_STORING_G = 0.14  # 8 degrees
-VOTES = 30
-VOTES_AGREE = 0.7
-TURNING_DPS = 8.0
 FORWARD_MOVED_DEG = 35.0
+_REFINES_BY = 0.25
 
 
 class Learner:
@@ -37,8 +34,8 @@ class Learner:
         self._age_s = self._rested_s = 0
         self._stretch: list[Vector] = []
         self._last_stretch: Vector | None = None
-        self._votes: list[Vector] = []
-        self._speed_kmh: float | None = None
+        self._heading = Heading(motorcycle)
+        self._forward = learnt.forward  # refined more often than it is worth storing
 
     @property
     def mounting(self) -> Mounting:
@@ -74,8 +71,7 @@ class Learner:
         self._rested_s = 0 if travel.swaying or travel.driving else self._rested_s + 1
         if travel.driving:
             self._drive(force)
-            self._vote(level(minus(force, gravity), unit(gravity)), gravity, at_s, gyro, travel)
-        self._speed_kmh = travel.speed_kmh
+        self._find_forward(at_s, force, gravity, gyro, travel)
         if self.learnt.up is None:
             self._find_up(force)
         known = [up for up in (self.learnt.up, self.installed.up) if up]
@@ -101,47 +97,38 @@ class Learner:
         if len(self._stretch) < STRETCH_S:
             return
         stretch, self._stretch = self._stretch, []
-        mean = _mean(stretch)
+        middle = mean(stretch)
         # A vehicle on its side may shake and spin its wheels, but it neither brakes nor turns.
-        if sum(math.dist(force, mean) > MANOEUVRE_G for force in stretch) < 2:
+        if sum(math.dist(force, middle) > MANOEUVRE_G for force in stretch) < 2:
             return
-        last, self._last_stretch = self._last_stretch, mean
-        if last is None or math.dist(last, mean) > STRETCHES_AGREE_G:
+        last, self._last_stretch = self._last_stretch, middle
+        if last is None or math.dist(last, middle) > STRETCHES_AGREE_G:
             return
-        self.home, self.relearnt, self.displaced = _mean([last, mean]), True, False
+        self.home, self.relearnt, self.displaced = mean([last, middle]), True, False
         apart_g = math.dist(self.home, self.learnt.up or self.home)
         if apart_g > NEAR_G:
-            self.learnt, self._votes = Mounting(self.home), []
+            self.learnt, self._forward = Mounting(self.home), None
+            self._heading = Heading(self._motorcycle)
         elif apart_g > WORTH_STORING_G or self.learnt.up is None:
             self.learnt = Mounting(self.home, self.learnt.forward)
 
-    def _vote(self, push: Vector, gravity: Vector, at_s: float, gyro: Gyro, travel: Travel) -> None:
-        """Speeding up pushes forward, and a left turn pushes to the left."""
-        if size(push) < MANOEUVRE_G or math.dist(gravity, self.learnt.up or self.home) > NEAR_G:
-            return
+    def _find_forward(
+        self, at_s: float, force: Vector, gravity: Vector, gyro: Gyro, travel: Travel
+    ) -> None:
         up = unit(gravity)
-        yaw_dps = dot(gyro.mean_dps(at_s - 1, at_s) or ZERO, up)
-        gain_g = 0.0
-        if travel.speed_kmh is not None and self._speed_kmh is not None:
-            gain_g = (travel.speed_kmh - self._speed_kmh) / KMH_PER_G_S
-        if abs(yaw_dps) >= TURNING_DPS and not self._motorcycle:
-            self._votes.append(unit(scaled(cross(push, up), yaw_dps)))
-        elif abs(gain_g) >= MANOEUVRE_G:
-            self._votes.append(unit(scaled(push, gain_g)))
-        if len(self._votes) >= VOTES:
-            mean, self._votes = _mean(self._votes), []
-            if size(mean) >= VOTES_AGREE:
-                self._found_forward(unit(mean))
+        push = level(force, up)
+        if size(push) < MANOEUVRE_G / 2:
+            self._heading.coast(at_s, gyro)
+        if not travel.driving or math.dist(gravity, self.learnt.up or self.home) > NEAR_G:
+            self._heading.pause()
+        elif forward := self._heading.second(at_s, push, up, gyro, travel.speed_kmh):
+            self._found_forward(forward)
 
     def _found_forward(self, forward: Vector) -> None:
         if self.installed.forward:
             self._forward_disputed = angle_deg(forward, self.installed.forward) > FORWARD_MOVED_DEG
-        if not self.learnt.forward or angle_deg(forward, self.learnt.forward) > FORWARD_MOVED_DEG:
+        if self._forward and angle_deg(forward, self._forward) <= FORWARD_MOVED_DEG:
+            forward = unit(between(self._forward, forward, _REFINES_BY))
+        self._forward = forward
+        if not self.learnt.forward or math.dist(forward, self.learnt.forward) > WORTH_STORING_G:
             self.learnt = Mounting(self.learnt.up or self.home, forward)
-
-
-def _mean(vectors: list[Vector]) -> Vector:
-    total = ZERO
-    for vector in vectors:
-        total = plus(total, vector)
-    return scaled(total, 1 / len(vectors))

@@ -18,6 +18,7 @@ TOPPLING_DEG = 40.0
 LIES_FOR_S = 1.5
 UNWITNESSED_LIES_FOR_S = 3.0
 DRIVES_ON_FOR_S = 8.0
+LONGEST_SLIDE_S = 20.0
 RIDDEN_G = 0.07  # the shake of a running motorcycle
 RIGHTED_AFTER_S = 1.0
 REMOUNTED_AFTER_S = 5.0
@@ -54,7 +55,7 @@ class Posture:
             return True
         # A motorcycle that topples loses its support well before it meets the ground.
         before = self._motorcycle and self._accel.mean(at_s - LONG_WINDOW_S, at_s - SLICE_S)
-        if not before or not sunk(before, self._upright, TOPPLING_DEG):
+        if self.down or not before or not sunk(before, self._upright, TOPPLING_DEG):
             return False
         return not (self.excursion.under_way if self.excursion else self._under_way(at_s))
 
@@ -77,7 +78,7 @@ class Posture:
         if self.down or (trip.tipped_s < LIES_FOR_S and not trip.full_turn):
             return False
         verdict = self._fell(trip, struck) if self._motorcycle else self._rolled(trip, at_s, struck)
-        if verdict is False and trip.tipped_s >= UNWITNESSED_LIES_FOR_S:
+        if verdict is False and trip.tipped_s >= UNWITNESSED_LIES_FOR_S and not self._slides(trip):
             self.remount(force)
             self.loose = True
         self.down = bool(verdict)
@@ -135,6 +136,9 @@ class Posture:
         shake_g = self._accel.shake_g(at_s - KEPT_S, at_s - KEPT_S + 1)
         return shake_g >= RIDDEN_G * self._travel.noise
 
+    def _slides(self, trip: Excursion) -> bool:
+        return 0 < trip.sliding_s < LONGEST_SLIDE_S
+
     def _heavy(self, trip: Excursion) -> bool:
         since_s = max(trip.began_s, self._loosened_s) if self.loose else trip.began_s
         return self._flight.heavy_s >= since_s
@@ -144,7 +148,9 @@ class Posture:
         at_speed = (self._travel.top_speed_kmh(trip.began_s) or 0.0) >= DRIVING_KMH
         if self.loose:
             return at_speed or (trip.under_way and (trip.slid or self._heavy(trip)))
-        return at_speed or struck or trip.under_way or (trip.slid and not trip.wandered) or None
+        if at_speed or struck or trip.under_way or (trip.slid and not trip.wandered):
+            return True
+        return False if trip.still_s >= UNWITNESSED_LIES_FOR_S else None
 
     def _rolled(self, trip: Excursion, at_s: float, struck: bool) -> bool | None:
         """Whether the vehicle went over with the unit. None while it is too early to say."""
@@ -161,7 +167,7 @@ class Posture:
         if self._heavy(trip) or (trip.full_turn and not trip.wandered):
             return True
         if self._drives_on(trip):
-            return None if trip.tipped_s < DRIVES_ON_FOR_S or trip.sliding_s else False
+            return None if trip.tipped_s < DRIVES_ON_FOR_S else False
         if trip.under_way or trip.slid:
             return True
         return self._tipped_from_a_stand(trip) if trip.still_s >= UNWITNESSED_LIES_FOR_S else None

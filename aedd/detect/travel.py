@@ -65,8 +65,10 @@ class Travel:
         return next((speed for t, _, speed in reversed(self._ticks) if 0 <= at_s - t < 1), None)
 
     def top_speed_kmh(self, at_s: float) -> float | None:
-        """From a few seconds before `at_s` until now."""
-        speeds = (v for t, _, v in self._ticks if t > at_s - _RECENT_S and v is not None)
+        """In the seconds around `at_s`. A speed comes late."""
+        speeds = (
+            v for t, _, v in self._ticks if -_RECENT_S < t - at_s < _FRESH_S and v is not None
+        )
         return max(speeds, default=None)
 
     def was_under_way(self, at_s: float) -> bool:

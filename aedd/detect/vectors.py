@@ -23,6 +23,11 @@ def between(a: Vector, b: Vector, share: float) -> Vector:
     return a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share, a[2] + (b[2] - a[2]) * share
 
 
+def mean(vectors: list[Vector]) -> Vector:
+    x, y, z = map(sum, zip(*vectors, strict=True))
+    return scaled((x, y, z), 1 / len(vectors))
+
+
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
