@@ -207,7 +207,9 @@ class Trial:
         self.fault("clock jumps")
         self.life.vehicle.note_utc(self.random.uniform(1, 2**32), "gnss", self.loop.time())
         if self.random.random() < 0.3:  # as after a freeze: every timer is overdue at once
-            self.loop._jumping.now_s += self.random.uniform(1, 4000)
+            frozen_s = self.random.uniform(1, 4000)
+            self.loop._jumping.now_s += frozen_s
+            self.world.disk.failed_at_s += frozen_s  # a frozen process cannot try the disk again
 
     # The network and the centre.
 

@@ -27,10 +27,6 @@ def centre(tmp_path_factory):
         yield running
 
 
-def states_of(centre, vin):
-    return [incident.state for incident in centre.incidents() if incident.vin == vin]
-
-
 async def report(unit, vin):
     unit.vehicle.vin.set(vin, "test", 0)
     unit.desk.sos()
@@ -56,13 +52,14 @@ def test_a_report_and_its_cancel_arrive(centre, tmp_path, bearer, format):
             unit.sms.send = gateway
             await until(lambda: unit.vehicle.centre_reachable.value or not urls)
             await report(unit, vin)
-            assert states_of(centre, vin) not in ([], ["cancelled"])
+            (incident,) = (i for i in centre.incidents() if i.msd and i.msd.vin == vin)
+            assert incident.protected and incident.state != "cancelled"
             unit.desk.cancel(unit.now_s())
             await until(lambda: unit.desk.state.value is State.CANCELLED)
+        assert [i.state for i in centre.incidents() if i.id == incident.id] == ["cancelled"]
 
     keyring.install(tmp_path, centre.key)
     asyncio.run(check())
-    assert states_of(centre, vin) == ["cancelled"]
 
 
 @pytest.mark.parametrize("key", [None, Key.generate()], ids=["no key", "a stranger's key"])
