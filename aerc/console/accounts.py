@@ -94,7 +94,8 @@ def listed(connection: Connection) -> Sequence[Any]:
 
 def stored_hash(connection: Connection, name: str | None) -> str | None:
     query = sa.select(operators.c.password_hash).where(operators.c.name == name, _ACTIVE)
-    return connection.scalar(query)
+    found: str | None = connection.scalar(query)
+    return found
 
 
 def may_attempt(connection: Connection, limits: Mapping[bytes, int], now: float) -> bool:

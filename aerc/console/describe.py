@@ -152,7 +152,7 @@ def _people(msd: Msd) -> list[Fact]:
     return [
         Fact("Occupants", occupants),
         *(
-            Fact(f"Medical note {index}", _medical(note), True)
+            Fact(f"Medical {index}", _medical(note), True)
             for index, note in enumerate(msd.details.medical, 1)
         ),
     ]
@@ -160,7 +160,7 @@ def _people(msd: Msd) -> list[Fact]:
 
 def _medical(note: MedicalNote) -> str:
     parts = {"Age": note.age_years, "Blood group": note.blood_group, "Allergies:": note.allergies}
-    return ". ".join(f"{k} {v}" for k, v in parts.items() if v not in (None, "")) or "Empty"
+    return "\n".join(f"{k} {v}" for k, v in parts.items() if v not in (None, "")) or "Empty"
 
 
 def _hazards(msd: Msd) -> list[Fact]:
@@ -193,7 +193,7 @@ def _event(msd: Msd) -> list[Fact]:
             f"{name} {'unknown' if kmh is None else f'{kmh:.0f} km/h'}"
             for name, kmh in zip(names, speeds, strict=True)
         )
-        found.append(Fact("Wheel speeds", ", ".join(wheels)))
+        found.append(Fact("Wheel speeds", "\n".join(wheels)))
     if details.on_backup:
         found.append(Fact("Power", "Vehicle power lost; the unit may soon go silent", True))
     return found

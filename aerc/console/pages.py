@@ -41,14 +41,16 @@ class Pages:
 
     async def units(self, request: web.Request, session: Session) -> web.Response:
         wanted = request.query.get("find", "").strip()[:100]
+        enrolled = await self._centre.units()
         units = [
             unit
-            for unit in await self._centre.units()
+            for unit in enrolled
             if wanted.casefold() in f"{unit.name} +{unit.number or ''} {unit.key_id}".casefold()
         ]
-        return await self._beside_queue(
-            "units", session, units=units[:TABLE_ROWS], found=len(units), wanted=wanted
-        )
+        shown = {"units": units[:TABLE_ROWS], "found": len(units), "wanted": wanted}
+        # Each unit has to be decrypted, which for a large fleet is too much for every second.
+        is_live = len(enrolled) <= TABLE_ROWS
+        return await self._beside_queue("units", session, is_live=is_live, **shown)
 
     async def audit(self, request: web.Request, session: Session) -> web.Response:
         before = request.query.get("before", "")

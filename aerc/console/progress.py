@@ -9,7 +9,10 @@ from aerc.console.describe import Fact
 from aerc.filter import State
 from aerc.model import Event, Handover, Kind, Summary
 
-_STATES = {
+REMIND_S = 120
+LATE_S = 300
+
+STATES = {
     State.WAITING: "Waiting for a cancel",
     State.CALLING: "Calling back",
     State.CONFIRMED: "Confirmed by the occupant",
@@ -35,8 +38,8 @@ _EVENTS = {
     Kind.HANDOVER_FAILED: "Not accepted; trying again",
     Kind.ERASED: "Personal data deleted",
     Kind.CALLING: "Call-back due",
-    Kind.FORWARDED: _STATES[State.FORWARDED],
-    Kind.TESTED: _STATES[State.TESTED],
+    Kind.FORWARDED: STATES[State.FORWARDED],
+    Kind.TESTED: STATES[State.TESTED],
 }
 _OUTCOMES: dict[str, str] = {
     Outcome.CONFIRMED: "help is needed",
@@ -61,21 +64,34 @@ def needs_operator(summary: Summary) -> bool:
 
 
 def standing(summary: Summary, calls_by_hand: bool) -> Standing:
-    state, label = summary.state, _STATES[summary.state]
+    state, label = summary.state, STATES[summary.state]
     if summary.msd is None:
         return Standing(label, "Its personal data has been deleted.")
     if state in (State.DISPATCHED, State.FORWARDED):
         return _handover(summary)
     if state is State.CALLING and calls_by_hand:
-        return Standing("Call the vehicle now", "Then record the result below.", True)
+        first = f"Ring +{summary.number}" if summary.number_allowed else "Check its number, ring it"
+        return Standing("Call the vehicle now", f"{first}, and record the result.", True)
     if state is State.CONFIRMED:
         return Standing(label, "Help is needed. Take the incident.", True)
     if state is State.TAKEN:
-        return Standing(label, "No help has been sent, and none goes by itself now. Decide.")
+        return Standing(
+            "Taken, no help sent", "Nothing happens by itself now: dispatch or dismiss."
+        )
     if state is State.TESTING:
         by_hand = " Ring the vehicle to say that it worked." if calls_by_hand else ""
         return Standing(label, f"No help is needed.{by_hand}")
     return Standing(label)
+
+
+def news(summary: Summary, calls_by_hand: bool, now: float) -> str:
+    """The console chimes whenever this changes, unless it is empty."""
+    stalled = summary.state is State.TAKEN or summary.handover is Handover.PENDING
+    reminders = int(max(now - summary.changed_at, 0) // REMIND_S) if stalled else 0
+    is_due = standing(summary, calls_by_hand).urgent and not stalled
+    if reminders or is_due or summary.cancel_advised:
+        return f"{summary.id} {summary.state} {summary.cancel_advised} {reminders}"
+    return ""
 
 
 def at_deadline(summary: Summary) -> str:
@@ -96,6 +112,12 @@ def facts(summary: Summary) -> dict[str, list[Fact]]:
     if summary.msd is None:
         return {}
     groups = describe.facts(summary.msd)
+    late_s = summary.received_at - (summary.msd.timestamp or summary.received_at)
+    if late_s > LATE_S:
+        late = f"{late_s / 60:.0f} min" if late_s < 7200 else f"{late_s / 3600:,.0f} h"
+        groups["Location"].append(
+            Fact("Late report", f"Came {late} after the event, by the unit's clock", True)
+        )
     number, claimed = summary.number, summary.msd.callback_number
     groups["People"].append(Fact("Telephone", f"+{number}" if number else describe.UNKNOWN))
     if claimed and claimed != number:
@@ -110,7 +132,7 @@ def _handover(summary: Summary) -> Standing:
     who = "answering point" if summary.state is State.FORWARDED else "emergency authority"
     if summary.handover is Handover.ACCEPTED:
         return Standing(
-            _STATES[summary.state], f"The {who} has accepted it. Close it when help has arrived."
+            STATES[summary.state], f"The {who} has accepted it. Close it when help has arrived."
         )
     if summary.handover is Handover.PENDING:
         advice = f"The {who} has not accepted it yet. If this lasts, ring them."

@@ -11,6 +11,10 @@ from pathlib import Path
 import pytest
 
 from aerc.calls import Outcome, Prompt, SipSettings, open_telephone
+from aerc.centre import Centre
+from aerc.model import Kind
+from tests.support.centre import running_centre
+from tests.support.console import crash, send
 from tests.support.sip import free_sip_port, sip_peer, until
 
 NUMBER = "447700900123"
@@ -139,25 +143,6 @@ def test_a_number_that_the_network_does_not_know_fails_beside_a_call_that_goes_o
     asyncio.run(scenario())
 
 
-def test_the_vehicle_and_the_operator_hear_each_other(tmp_path):
-    async def scenario():
-        async with (
-            sip_peer(tmp_path / "desk", "desk", tone_hz=1000) as desk,
-            ringing(tmp_path / "vehicle", operators=desk.address) as (vehicle, call, asking),
-        ):
-            await vehicle.pick_up()
-            await vehicle.press("1")
-            assert await asking is Outcome.CONFIRMED
-            put_through, _ = await asyncio.gather(call.transfer(), desk.pick_up())
-            assert put_through
-            await until(lambda: vehicle.hears_tone(1000) and desk.hears_tone(400))
-            await desk.agent.command("hangup")
-            await vehicle.expect("CALL_CLOSED")
-            await call.wait_ended()
-
-    asyncio.run(scenario())
-
-
 def test_the_vehicle_is_told_and_freed_when_no_operator_picks_up(tmp_path):
     async def scenario():
         async with sip_peer(tmp_path / "desk", "desk") as desk:
@@ -237,6 +222,43 @@ def test_a_dead_user_agent_ends_its_call_unanswered_and_is_replaced(tmp_path):
                 await until(lambda: telephone.fault is None)
 
     asyncio.run(scenario())
+
+
+def test_a_report_to_aerc_serve_is_called_back_confirmed_and_put_through(tmp_path):
+    async def scenario():
+        async with (
+            sip_peer(tmp_path / "desk", "desk", tone_hz=1000) as desk,
+            sip_peer(tmp_path / "vehicle", f"+{NUMBER}") as vehicle,
+        ):
+            sip = BRIEF | {
+                "account": f"sip:centre@127.0.0.1:{vehicle.port}",
+                "register": False,
+                "listen": "127.0.0.1:0",
+                "operators": desk.address,
+            }
+            settings = {"sip": sip, "timers": {"cancel_wait_s": 0}}
+            with running_centre(tmp_path / "centre", settings, allow_plain=False) as centre:
+                send(centre, crash(), centre.enrol(number=NUMBER))
+                await vehicle.pick_up()
+                await until(lambda: vehicle.loud_s() > 0.03)
+                await vehicle.press("1")
+                await desk.pick_up()
+                await until(lambda: vehicle.hears_tone(1000) and desk.hears_tone(400))
+                await desk.agent.command("hangup")
+                await until(lambda: not centre.incidents()[0].in_call)
+        assert NUMBER not in centre.log_file.read_text()
+        with Centre.open(centre.data) as stored:
+            return await stored.incident(1)
+
+    incident = asyncio.run(scenario())
+    assert incident.summary.state == "confirmed"
+    assert [event.kind for event in incident.timeline if event.kind.startswith("call_")] == [
+        Kind.CALL_STARTED,
+        Kind.CALL_CONNECTED,
+        Kind.CALL_OUTCOME,
+        Kind.CALL_TRANSFERRED,
+        Kind.CALL_ENDED,
+    ]
 
 
 class Registrar(asyncio.DatagramProtocol):

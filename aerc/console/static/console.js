@@ -6,7 +6,6 @@ import { byId, contact, poll, visit } from "./live.js";
 import { showMap } from "./map.js";
 
 const all = (selector) => [...document.querySelectorAll(selector)];
-let navigations = 0;
 
 function duration(seconds) {
   const whole = Math.max(0, Math.floor(seconds));
@@ -24,6 +23,7 @@ function draw() {
   if (arrived.length) byId("spoken").textContent = `New incident ${arrived.join(", ")}`;
   document.title = `${lost ? "NO CONTACT · " : waiting.length ? `(${waiting.length}) ` : ""}${title}`;
   document.body.classList.toggle("stale", lost);
+  document.body.classList.toggle("logged-out", loggedOut);
   byId("lost").hidden = !lost || loggedOut;
   byId("lost-for").textContent = `Last heard ${duration(silentS)} ago.`;
   byId("logged-out").hidden = !loggedOut;
@@ -37,11 +37,9 @@ function draw() {
 }
 
 async function go(url, isNew = true) {
-  const number = ++navigations;
-  const opened = await visit(url);
-  if (number !== navigations) return;
-  actions.complain(opened ? "" : "That page could not be opened.");
-  if (opened && isNew) history.pushState(null, "", url);
+  const outcome = await visit(url);
+  actions.complain(outcome === "failed" ? "That page could not be opened." : "");
+  if (outcome === "opened" && isNew) history.pushState(null, "", url);
   document.querySelector("#queue [aria-current]")?.scrollIntoView({ block: "nearest" });
   draw();
 }
@@ -59,7 +57,7 @@ document.addEventListener("click", async (event) => {
   if (target.id === "silence") alarm.toggleSilence();
   if (target.id === "try-alarm") alarm.tryOut();
   if (target.dataset.action) await actions.act(target);
-  const inPlace = target.matches("a[href^='/']:not([target], [download], [data-leave])");
+  const inPlace = target.matches("a[href^='/']:not([target], [download])");
   if (inPlace && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
     event.preventDefault();
     await go(target.href);

@@ -1,7 +1,7 @@
 // Keeps the page current by fetching it again. Links are followed in place, because a page
 // that was loaded anew may not sound the alarm until it is touched.
 
-const ANSWER_MS = 4000;
+const ANSWER_MS = 10000;
 const LOST_AFTER_MS = 5000;
 
 export const byId = (id) => document.getElementById(id);
@@ -10,7 +10,8 @@ const sources = new WeakMap(); // each live element's HTML, as the centre sent i
 let title = document.title;
 let heard = { at: performance.now(), centreS: Number(document.body.dataset.now) };
 let loggedOut = false;
-let latest = 0;
+let refreshes = 0;
+let visits = 0;
 let underWay = 0;
 
 remember(document);
@@ -26,26 +27,27 @@ export async function poll() {
 }
 
 export async function refresh() {
-  const page = await load(byId("main").dataset.poll);
-  if (page) replaceChanged(page);
+  const [main, number] = [byId("main"), ++refreshes];
+  const page = await load(main.dataset.poll);
+  if (page && main.isConnected && number === refreshes) replaceChanged(page);
 }
 
-// False if the centre did not answer, and then the present page stays.
+// Unless the outcome is "opened", the present page stays.
 export async function visit(url) {
+  const number = ++visits;
   const page = await load(url);
-  if (!page) return false;
+  if (number !== visits) return "overtaken";
+  if (!page) return "failed";
   const main = page.getElementById("main");
   remember(main);
   byId("main").replaceWith(main);
   replaceChanged(page);
   title = page.title;
   main.focus();
-  return true;
+  return "opened";
 }
 
-// Null also when a later request has overtaken this one.
 async function load(url) {
-  const number = ++latest;
   underWay++;
   try {
     const response = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(ANSWER_MS) });
@@ -54,7 +56,7 @@ async function load(url) {
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     if (!page.getElementById("queue")) return null; // a proxy's page is no sign of life
     heard = { at: performance.now(), centreS: Number(page.body.dataset.now) };
-    return number === latest ? page : null;
+    return page;
   } catch {
     return null;
   } finally {

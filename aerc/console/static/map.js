@@ -70,8 +70,9 @@ function draw({ position, trusted, heading, earlier, others }) {
     const vehicle = mark(position, `vehicle${trusted ? "" : " untrusted"}`, 36, heading === null ? "" : arrow(heading));
     const below = heading !== null && Math.cos((heading * Math.PI) / 180) < 0;
     // Ahead of the vehicle, where it hides none of the track.
-    vehicle.setZIndexOffset(1000).bindTooltip(trusted ? "Vehicle" : "Last known position, not trusted", {
+    vehicle.setZIndexOffset(1000).bindTooltip(trusted ? "Vehicle" : "Not trusted", {
       permanent: true,
+      pane: "shadowPane",
       direction: below ? "bottom" : "top",
       offset: [0, below ? 16 : -16],
     });
