@@ -21,7 +21,7 @@ def test_zero_is_never_shown_as_unknown():
     assert shown["Trusted"].startswith("No")
     assert (shown["Heading"], shown["Occupants"]) == ("0°, north", "0")
     assert shown["Speed before"] == "0 km/h"
-    assert shown["Wheel speeds"] == "wheel 1: 0 km/h, wheel 2: unknown"
+    assert shown["Wheel speeds"] == "wheel 1: 0 km/h\nwheel 2: unknown"
     assert shown["Dangerous goods"] == "UN 0081"
 
 
