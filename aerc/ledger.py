@@ -123,7 +123,7 @@ class Ledger:
         msd = self.msd(case)
         if case.unit_id not in self._units:
             self._units |= units.by_id(self.connection, self.store.vault, [case.unit_id]).items()
-        claimed, unit = msd.callback_number if msd else None, self._units[case.unit_id]
+        claimed, unit = msd.callback_number if msd else None, self._units.get(case.unit_id)
         return units.number_to_call(claimed, unit, self.store.settings.dialling)
 
     def open(self, kind: Kind, text: str, msd: Msd, unit: Enrolled | None) -> Case:

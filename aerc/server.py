@@ -26,7 +26,7 @@ from aerc.model import Target
 from aerc.switchboard import Switchboard
 
 STEP_S = 0.25
-_HEARD_S = 1.0
+HEARD_S = 1.0
 _EXPIRY_S = 60.0
 _SHUTDOWN_S = 1.0
 
@@ -100,7 +100,7 @@ def _work(
         repeat("intake", inbox.run),
         repeat("timers", keep_time),
         repeat("keys", inbox.keyring.refresh),
-        repeat("last_heard", inbox.keyring.save_heard, _HEARD_S),
+        repeat("last_heard", inbox.keyring.save_heard, HEARD_S),
         repeat("retention", partial(change, store, clockwork.expire), _EXPIRY_S),
     ]
     for target in Target:
@@ -116,7 +116,7 @@ def _work(
 
 
 async def _repeat(
-    centre: Centre, part: str, step: Callable[[], Awaitable[bool | None]], every_s: float = STEP_S
+    centre: Centre, part: str, step: Callable[[], Awaitable[bool | None]], every_s: float = 0
 ) -> None:
     """Whatever goes wrong. A step that returns True has more to do at once."""
     while True:
@@ -132,7 +132,7 @@ async def _repeat(
             if part not in centre.faults:
                 log.exception("%s failed", part)
             _set_fault(centre, part, f"{part}: internal error ({type(error).__name__})")
-        await asyncio.sleep(0 if more else every_s)
+        await asyncio.sleep(0 if more else every_s or STEP_S)
 
 
 def _set_fault(centre: Centre, part: str, fault: str | None) -> None:

@@ -1,7 +1,8 @@
 """Enrolled units: their keys and numbers, and who may be dialled."""
 
+import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +14,13 @@ from aerc.errors import BadInput
 from aerc.model import Unit
 from aerc.settings import DiallingSettings
 from aerc.store.schema import units
-from aerc.store.vault import Vault
+from aerc.store.vault import Damaged, Vault
 
 MAX_NAME_CHARACTERS = 64
 _FULL_NUMBER = re.compile(r"[1-9][0-9]{6,14}")  # no public emergency number is this long
 _ACTIVE = units.c.revoked_at.is_(None)
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,8 +78,7 @@ def revoke(connection: Connection, vault: Vault, name: str, now: float) -> None:
 
 def listed(connection: Connection, vault: Vault) -> list[Unit]:
     found = []
-    for row in connection.execute(sa.select(units)):
-        unit = _opened(vault, row)
+    for row, unit in _select(connection, vault):
         times = (row.enrolled_at, row.revoked_at, row.last_heard_at)
         found.append(Unit(unit.name, unit.key.id.hex(), unit.number, *times))
     return sorted(found, key=lambda unit: (unit.revoked_at is not None, unit.name))
@@ -84,14 +86,13 @@ def listed(connection: Connection, vault: Vault) -> list[Unit]:
 
 def by_id(connection: Connection, vault: Vault, ids: Iterable[int | None]) -> dict[int, Enrolled]:
     wanted = {each for each in ids if each is not None}
-    rows = connection.execute(sa.select(units).where(units.c.id.in_(wanted))) if wanted else ()
-    return {row.id: _opened(vault, row) for row in rows}
+    found = _select(connection, vault, units.c.id.in_(wanted)) if wanted else ()
+    return {unit.id: unit for _, unit in found}
 
 
 def by_number(connection: Connection, vault: Vault, number: str) -> Enrolled | None:
-    query = sa.select(units).where(units.c.number_tag == vault.tag("number", number), _ACTIVE)
-    row = connection.execute(query.order_by(units.c.id.desc())).first()
-    return _opened(vault, row) if row else None
+    found = _select(connection, vault, units.c.number_tag == vault.tag("number", number), _ACTIVE)
+    return max((unit for _, unit in found), key=lambda unit: unit.id, default=None)
 
 
 def edition(connection: Connection) -> tuple[int, int]:
@@ -101,8 +102,7 @@ def edition(connection: Connection) -> tuple[int, int]:
 
 
 def active(connection: Connection, vault: Vault) -> dict[bytes, Enrolled]:
-    rows = connection.execute(sa.select(units).where(_ACTIVE))
-    return {row.key_id: _opened(vault, row) for row in rows}
+    return {unit.key.id: unit for _, unit in _select(connection, vault, _ACTIVE)}
 
 
 def record_heard(connection: Connection, heard_at: Mapping[int, float]) -> None:
@@ -114,10 +114,18 @@ def record_heard(connection: Connection, heard_at: Mapping[int, float]) -> None:
     )
 
 
-def _opened(vault: Vault, row: Any) -> Enrolled:
-    content = vault.open(row.sealed, _place(row.key_id))
-    key = Key(row.key_id, bytes.fromhex(content["secret"]))
-    return Enrolled(row.id, content["name"], content["number"], key)
+def _select(
+    connection: Connection, vault: Vault, *where: sa.ColumnElement[bool]
+) -> Iterator[tuple[Any, Enrolled]]:
+    """A damaged row costs only its own unit."""
+    for row in connection.execute(sa.select(units).where(*where)).all():
+        try:
+            content = vault.open(row.sealed, _place(row.key_id))
+        except Damaged as error:
+            log.error("%s; revoke that unit and enrol it again", error)
+            continue
+        key = Key(row.key_id, bytes.fromhex(content["secret"]))
+        yield row, Enrolled(row.id, content["name"], content["number"], key)
 
 
 def _place(key_id: bytes) -> bytes:

@@ -9,7 +9,7 @@ from aerc import units
 from aerc.store.folder import Store
 from aerc.units import Enrolled
 
-_LOOK_AGAIN_S = 0.1
+LOOK_AGAIN_S = 0.1
 
 
 class Keyring:
@@ -25,7 +25,7 @@ class Keyring:
 
     def may_look_again(self) -> bool:
         """An unknown key may have been enrolled a moment ago. True a few times a second."""
-        if time.monotonic() - self._looked_s < _LOOK_AGAIN_S:
+        if time.monotonic() - self._looked_s < LOOK_AGAIN_S:
             return False
         self._looked_s = time.monotonic()
         return True

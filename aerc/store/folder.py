@@ -54,7 +54,8 @@ def open_store(data: Path, create: bool) -> Store:
 def _revision(connection: Connection) -> str | None:
     if not sa.inspect(connection).has_table(_version.name):
         return None
-    return connection.scalar(sa.select(_version.c.version_num))
+    revision: str | None = connection.scalar(sa.select(_version.c.version_num))
+    return revision
 
 
 def _migrate(connection: Connection, name: str) -> None:
@@ -73,7 +74,8 @@ def _migrate(connection: Connection, name: str) -> None:
 
 
 def _key_check(connection: Connection) -> bytes | None:
-    return connection.scalar(sa.select(schema.key_check.c.digest))
+    digest: bytes | None = connection.scalar(sa.select(schema.key_check.c.digest))
+    return digest
 
 
 def _unlock(connection: Connection, key_file: Path) -> Vault:

@@ -55,7 +55,7 @@ class Vault:
         return state.digest()
 
     def tag(self, *parts: object, bits: int = 62) -> int:
-        return int.from_bytes(self.digest(*parts), "big") % 2**bits
+        return int.from_bytes(self.digest(*parts), "big") % (1 << bits)
 
 
 def create_key_file(path: Path) -> None:

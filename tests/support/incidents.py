@@ -1,0 +1,128 @@
+"""A centre's database at a time that the test sets, and a centre within the test's own loop."""
+
+import asyncio
+import contextlib
+import time
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from aedd.msd.model import Details, Msd, Position
+from aerc import clockwork, queries, units
+from aerc.centre import Centre
+from aerc.intake.matching import Report, file_reports
+from aerc.ledger import Ledger
+from aerc.server import Address, serving
+from aerc.store import schema
+from tests.support.centre import write_settings
+
+VIN = "WVWZZZ1JZXW000340"
+NUMBER = "447700900123"
+HERE = Position.from_degrees(48.1234, 11.5678)
+AUTHORITY = {"url": "http://127.0.0.1:9/unused", "secret": "sixteen-characters"}
+
+
+def msd(number=1, accident=b"accident", details=None, **changes):
+    report = Msd(
+        message_id=number,
+        timestamp=1_750_000_000,
+        automatic=True,
+        position_trusted=True,
+        vin=VIN,
+        position=HERE,
+        callback_number=NUMBER,
+        details=Details(accident, **details or {}),
+    )
+    return replace(report, **changes)
+
+
+class Books:
+    """Each call is a transaction's worth of work at `now`, on one connection."""
+
+    def __init__(self, centre, connection, now=1_750_000_000.0):
+        self.store, self.connection, self.now = centre.store, connection, now
+
+    def change(self, work):
+        ledger = Ledger(self.store, self.connection, self.now)
+        result = work(ledger)
+        ledger.flush()
+        return result
+
+    def enrol(self, name="van", number=NUMBER):
+        key = units.enrol(self.connection, self.store.vault, name, number, self.now)
+        return units.active(self.connection, self.store.vault)[key.id]
+
+    def receive(self, *msds, unit=None):
+        reports = [Report(each, unit, "a bearer") for each in msds]
+        return self.change(lambda ledger: file_reports(ledger, reports))
+
+    def fire(self, trigger, id=1):
+        return self.change(lambda ledger: ledger.fire(ledger.get(id), trigger))
+
+    def wait(self, seconds):
+        self.now += seconds
+        self.change(clockwork.fire_deadlines)
+        self.change(clockwork.expire)
+
+    def incident(self, id=1):
+        return queries.incident(self.store, self.connection, id)
+
+    def states(self):
+        query = sa.select(schema.incidents.c.state).order_by(schema.incidents.c.id)
+        return list(self.connection.scalars(query))
+
+    def count(self, table):
+        return self.connection.scalar(sa.select(sa.func.count()).select_from(table))
+
+
+@contextlib.contextmanager
+def scratch_books(centre):
+    """Undone at the end, so that tests can share a database."""
+    with centre.store.database.writing() as connection:
+        yield Books(centre, connection)
+        connection.rollback()
+
+
+@contextlib.asynccontextmanager
+async def live_centre(data, settings=None, allow_plain=True, telephone=None, host="127.0.0.1"):
+    """Yields the Centre and where it listens."""
+    if settings is not None:
+        write_settings(data, settings)
+    with Centre.open(data) as centre:
+        coap, http = Address(host, 0), Address("127.0.0.1", 0)
+        async with serving(centre, coap, http, allow_plain, telephone) as listening:
+            yield centre, listening
+
+
+async def receive(centre, *msds, key=None):
+    def work(connection):
+        unit = units.active(connection, centre.vault)[key.id] if key else None
+        return Books(centre, connection, time.time()).receive(*msds, unit=unit)
+
+    return await centre.write(work)
+
+
+async def until(condition):
+    """The first true value of a function, or of the coroutine that it returns."""
+    async with asyncio.timeout(30):
+        while True:
+            value = condition()
+            if value := await value if asyncio.iscoroutine(value) else value:
+                return value
+            await asyncio.sleep(0.005)
+
+
+async def reaches(centre, state=None, kind=None, id=1):
+    """The incident, once it is in this state and has this kind of event."""
+
+    async def check():
+        found = await centre.incident(id)
+        if not found or (state and found.summary.state != state):
+            return None
+        return found if not kind or kind in kinds(found) else None
+
+    return await until(check)
+
+
+def kinds(incident):
+    return [event.kind.value for event in incident.timeline]

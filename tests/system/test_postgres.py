@@ -1,0 +1,177 @@
+"""The centre on a real PostgreSQL, which the test starts on a socket in a folder of its own."""
+
+import asyncio
+import contextlib
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import psycopg
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from aerc.centre import Centre
+from aerc.errors import Refused
+from aerc.handover.courier import MOST_AT_ONCE
+from aerc.store import migrations, schema
+from aerc.store.database import Database
+from tests.support import coap_load
+from tests.support.centre import enrol, running_centre, stored_incidents, wait_for, write_settings
+from tests.support.incidents import AUTHORITY, VIN, Books, msd, receive
+from tests.support.receiver import receiving
+
+pytestmark = pytest.mark.timeout(180)
+_names = (f"centre{n}" for n in itertools.count())
+
+
+class Postgres:
+    def __init__(self, folder):
+        self.folder, self.process = folder, None
+        self.programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
+        self.user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
+        if self.user:
+            shutil.chown(folder, self.user)
+        self.run("initdb", "--no-sync", "-A", "trust", "-U", "aerc", "-E", "UTF8", "cluster")
+
+    def run(self, program, *words):
+        command = [self.programs / program, *words]
+        subprocess.run(command, cwd=self.folder, user=self.user, check=True, capture_output=True)
+
+    def start(self):
+        command = [self.programs / "postgres", "-D", "cluster", "-k", self.folder, "-h", ""]
+        self.process = subprocess.Popen(command, cwd=self.folder, user=self.user)
+        wait_for(self._answers)
+
+    def stop(self, how=signal.SIGINT):
+        self.process.send_signal(how)
+        self.process.wait(30)
+
+    def url(self, name):
+        return f"postgresql://aerc@/{name}?host={self.folder}"
+
+    def new_database(self):
+        name = next(_names)
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+    def _answers(self):
+        with contextlib.suppress(psycopg.OperationalError), psycopg.connect(self.url("postgres")):
+            return True
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    with tempfile.TemporaryDirectory() as folder:
+        server = Postgres(Path(folder))
+        server.start()
+        try:
+            yield server
+        finally:
+            server.stop()
+
+
+@pytest.fixture
+def data(postgres, tmp_path):
+    write_settings(tmp_path / "centre", {"storage": {"database_url": postgres.new_database()}})
+    return tmp_path / "centre"
+
+
+def test_the_migrations_build_exactly_the_schema(postgres, tmp_path):
+    database = Database(tmp_path, postgres.new_database())
+    with database.writing() as connection:
+        migrations.upgrade(connection)
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+    database.close()
+
+
+def test_killing_one_of_two_processes_loses_no_report_and_doubles_no_dispatch(postgres, tmp_path):
+    data, reports = tmp_path / "centre", 600
+    with receiving() as authority:
+        settings = {
+            "storage": {"database_url": postgres.new_database()},
+            "timers": {"cancel_wait_s": 0, "call_wait_s": 0},
+            "authority": {**AUTHORITY, "url": authority.url},
+        }
+        write_settings(data, settings)
+        prepared = coap_load.datagrams(range(reports), [enrol(data, str(n)) for n in range(20)])
+        with running_centre(data) as doomed, running_centre(data) as survivor:
+
+            def kill_once_dispatching(replies):
+                if replies == reports // 2:
+                    wait_for(lambda: authority.posts)
+                if replies == reports // 2 + 60:  # with both kinds of work under way again
+                    doomed.process.kill()
+
+            addresses = [doomed.coap_address, survivor.coap_address]
+            replies = coap_load.play(prepared, addresses, 40, 0.2, on_reply=kill_once_dispatching)
+            assert doomed.process.wait(10) == -signal.SIGKILL
+            assert coap_load.acknowledged(prepared, replies) == set(range(reports))
+            wait_for(lambda: len({post.json["id"] for post in authority.posts}) >= reports, 90)
+            stored = survivor.incidents()
+
+    vins = sorted(coap_load.generated_msd(n).vin for n in range(reports))
+    assert sorted(each.msd.vin for each in stored) == vins
+    assert {each.state for each in stored} == {"dispatched"}
+    posted = [post.json for post in authority.posts]
+    assert sorted({each["id"]: each["accident"]["vin"] for each in posted}.values()) == vins
+    # Only a request that the killed process had under way is repeated, under the same key.
+    repeats = Counter(each["id"] for each in posted)
+    assert max(repeats.values()) <= 2 and len(posted) - reports <= MOST_AT_ONCE
+
+
+def test_of_two_operators_at_two_processes_one_dispatches(data):
+    async def race(one, other):
+        await receive(one, *(msd(accident=bytes([n])) for n in range(20)))
+        attempts = [centre.dispatch(id, "ana") for id in range(1, 21) for centre in (one, other)]
+        results = await asyncio.gather(*attempts, return_exceptions=True)
+        assert Counter(map(type, results)) == {type(None): 20, Refused: 20}
+        assert len((await other.incident(1)).linked) == 19
+
+    with Centre.open(data) as one, Centre.open(data) as other:
+        asyncio.run(race(one, other))
+
+
+def test_cancels_and_retention_erase_there_too(data):
+    with Centre.open(data) as centre, centre.store.database.writing() as connection:
+        books = Books(centre, connection)
+        books.receive(msd(), msd(2, b"second"), msd(3, cancel=True))
+        for seconds in (30, 90, 31 * 86400, 0):
+            books.wait(seconds)
+        assert (books.states(), books.count(schema.marks)) == (["cancelled", "closed"], 0)
+        sealed = connection.scalars(
+            schema.events.select().with_only_columns(schema.events.c.sealed)
+        )
+        assert not any(any(each or b"") for each in sealed)
+
+
+def test_the_centre_rides_out_a_crash_of_the_database(postgres, data):
+    def acknowledged(number):
+        prepared = coap_load.datagrams([number])
+        return coap_load.acknowledged(prepared, coap_load.play(prepared, [centre.coap_address], 1))
+
+    with running_centre(data) as centre:
+        assert acknowledged(1)
+        postgres.stop(signal.SIGQUIT)
+        try:
+            assert not acknowledged(2)
+        finally:
+            postgres.start()
+        wait_for(lambda: acknowledged(2))
+        assert len(centre.incidents()) == 2
+
+
+def test_a_dump_restores(postgres, data):
+    with Centre.open(data) as centre:
+        asyncio.run(receive(centre, msd()))
+    restored = postgres.new_database()
+    postgres.run("pg_dump", "--format=custom", "--file=dump", centre.settings.storage.database_url)
+    postgres.run("pg_restore", "--dbname", restored, "dump")
+    write_settings(data, {"storage": {"database_url": restored}})
+    assert [each.msd.vin for each in stored_incidents(data)] == [VIN]
