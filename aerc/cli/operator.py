@@ -69,7 +69,7 @@ def _password(args: argparse.Namespace) -> str:
         data = sys.stdin.buffer.read(_MOST_PASSWORD_BYTES)
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         try:
-            return data.decode("utf-16" if wide else "utf-8-sig").strip("\r\n")
+            return data.decode("utf-16" if wide else "utf-8-sig")
         except UnicodeDecodeError:
             raise BadInput("standard input: the password is not UTF-8 text") from None
     if not sys.stdin.isatty():

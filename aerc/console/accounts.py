@@ -43,6 +43,7 @@ def normal_name(typed: str) -> str | None:
 
 
 def hash_password(password: str) -> str:
+    password = password.strip()
     if not MIN_PASSWORD_CHARACTERS <= len(password) <= MAX_PASSWORD_CHARACTERS:
         raise BadInput(
             f"a password has {MIN_PASSWORD_CHARACTERS} to {MAX_PASSWORD_CHARACTERS} characters"
@@ -183,8 +184,8 @@ def _change(connection: Connection, name: str, **values: object) -> None:
 
 
 def _secret(password: str) -> bytes:
-    """Keyboards differ in how they compose accents."""
-    return unicodedata.normalize("NFKC", password).encode(errors="replace")
+    """Keyboards differ in how they compose accents, and shells and tablets add spaces."""
+    return unicodedata.normalize("NFKC", password).strip().encode(errors="replace")
 
 
 def _token_hash(token: str) -> bytes:

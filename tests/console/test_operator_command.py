@@ -28,7 +28,7 @@ def may_log_in(data, password):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_password_is_read_as_any_shell_writes_it(operator, tmp_path, encoding):
-    assert operator("add", "Desk1", stdin=f"{PASSWORD}\r\n".encode(encoding)) == (
+    assert operator("add", "Desk1", stdin=f"{PASSWORD} \r\n".encode(encoding)) == (
         0,
         "Added desk1.\n",
     )
