@@ -7,6 +7,8 @@ from pathlib import Path
 
 from tests.support.appliance import ENVIRONMENT, Machine
 
+_NAMESPACES = ("--mount", "--uts", "--ipc", "--net", "--pid")
+
 
 class Container(Machine):
     """Run one at a time: without systemd on the host, they would share a control group."""
@@ -38,19 +40,8 @@ class Container(Machine):
             self.process.wait(30)
 
     def execute(self, script, stdin):
-        enter = ("nsenter", f"--target={self.network_pid}", "--mount", "--uts", "--ipc", "--net")
-        command = [
-            *enter,
-            "--pid",
-            "--root",
-            "--wd",
-            "env",
-            "-i",
-            *ENVIRONMENT,
-            "sh",
-            "-ec",
-            script,
-        ]
+        enter = ("nsenter", f"--target={self.network_pid}", *_NAMESPACES, "--root", "--wd")
+        command = [*enter, "env", "-i", *ENVIRONMENT, "sh", "-ec", script]
         done = subprocess.run(command, input=stdin, capture_output=True, timeout=300)
         return done.returncode, done.stdout.decode(), done.stderr.decode()
 

@@ -43,8 +43,8 @@ def able_to_run(arch, *command):
         name, table = f"qemu-{_QEMU_NAMES[arch]}", "/proc/sys/fs/binfmt_misc"
         script = (
             f"[ -e {table}/register ] || mount -t binfmt_misc none {table}; "
-            f"[ -e {table}/{name} ] || cat /usr/lib/binfmt.d/{name}.conf >{table}/register; {script}"
-        )
+            f"[ -e {table}/{name} ] || cat /usr/lib/binfmt.d/{name}.conf >{table}/register; "
+        ) + script
     return ["unshare", "--mount", "sh", "-ec", script, "sh", *command]
 
 

@@ -46,6 +46,12 @@ ExecStart=/usr/bin/sleep infinity
 [Install]
 WantedBy=sysinit.target
 """
+IMPORT_EVERYTHING = """
+import importlib, pathlib
+for path in (*pathlib.Path("aedd").rglob("*.py"), *pathlib.Path("drivers").rglob("*.py")):
+    if path.stem not in ("__main__", "plot"):  # matplotlib is only suggested
+        importlib.import_module(".".join(path.with_suffix("").parts))
+"""
 NEXT_POST = f"""
 import socket
 tap = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -166,11 +172,7 @@ class TestItsLife:
         unit.until(lambda: re.fullmatch(r"Ready; .*faults: config.*", unit.service("StatusText")))
 
     def test_every_module_imports(self, unit):
-        unit.sh("""cd /usr/share/aedd; python3 -B -c 'if True:
-            import importlib, pathlib
-            for path in (*pathlib.Path("aedd").rglob("*.py"), *pathlib.Path("drivers").rglob("*.py")):
-                if path.stem not in ("__main__", "plot"):  # matplotlib is only suggested
-                    importlib.import_module(".".join(path.with_suffix("").parts))'""")
+        unit.sh("cd /usr/share/aedd; python3 -B -", IMPORT_EVERYTHING.encode())
 
     def test_systemd_understands_the_units_and_rates_the_service_3_or_lower(self, unit):
         units = "aedd.service aedd-shutdown.socket aedd-shutdown@0.service"
