@@ -12,6 +12,7 @@ from aedd.msd.model import CrashData, Msd
 
 SAME_ACCIDENT_S = 10.0
 CANCEL_LOCKOUT_S = 1.0  # nobody decides this soon after a blow: the crash pressed the button
+SOS_AGAIN_S = 60.0  # each time costs an SMS
 MAX_OPEN_ACCIDENTS = 16
 SAME_PLACE_MAS = 6000  # 185 m at most
 
@@ -81,7 +82,7 @@ class _Accident:
 @dataclass
 class Incident:
     state: State = State.READY
-    since_s: float = 0.0
+    since_s: float = 0.0  # while sending, since the latest call for help
     _open: list[_Accident] = field(default_factory=list)
 
     @property
@@ -115,15 +116,18 @@ class Incident:
         """A new emergency, unless a report from this very place is on its way or just arrived.
 
         Later the centre may have closed the incident, so SOS asks anew; but not in a call, where
-        the press reaches the centre as a tone.
+        the press reaches the centre as a tone. A report that has long been on its way goes afresh,
+        since its attempts have grown rare.
         """
-        pending = self.state is State.SENDING or (
-            self.state is State.ACKNOWLEDGED and now_s - self.since_s < SAME_ACCIDENT_S
-        )
-        if (self.state is State.ACKNOWLEDGED and in_call) or (
-            pending and any(not a.restored and _near(a.msd, msd) for a in self._standing())
-        ):
+        here = [a for a in self._standing() if not a.restored and _near(a.msd, msd)]
+        waited_s = now_s - self.since_s
+        if self.state is State.ACKNOWLEDGED and (in_call or (here and waited_s < SAME_ACCIDENT_S)):
             return []
+        if self.state is State.SENDING and (waiting := [a for a in here if not a.delivered]):
+            if waited_s < SOS_AGAIN_S:
+                return []
+            self.since_s = now_s
+            return [Send(accident.msd) for accident in waiting]
         return self._begin(_Accident(replace(msd, automatic=False)), now_s)
 
     def test(self, msd: Msd, now_s: float) -> list[Action]:
@@ -195,6 +199,7 @@ class Incident:
         kept = [a for a in self._open if not (a.msd.cancel and a.delivered)]
         self._open = [*kept, accident][-MAX_OPEN_ACCIDENTS:]
         self._fire(Trigger.EMERGENCY, now_s)
+        self.since_s = now_s
         return [Send(accident.msd), *withdrawn]
 
     def _withdraw_tests(self) -> list[Action]:

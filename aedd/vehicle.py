@@ -44,6 +44,12 @@ class Slot(Generic[T]):
     def set(self, value: T, source: str, at_s: float) -> None:
         self._replace(Reading(value, source, at_s))
 
+    def renew(self, at_s: float) -> None:
+        """The same value has begun again at `at_s`, which watchers hear of as a change."""
+        if (reading := self.reading) and at_s > reading.at_s:
+            self.reading = Reading(reading.value, reading.source, at_s)
+            self._tell()
+
     def forget(self) -> None:
         self._replace(None)
 
@@ -55,8 +61,11 @@ class Slot(Generic[T]):
     def _replace(self, reading: Reading[T] | None) -> None:
         before, self.reading = self.value, reading
         if self.value != before:
-            for changed in tuple(self._watchers):
-                changed()
+            self._tell()
+
+    def _tell(self) -> None:
+        for changed in tuple(self._watchers):
+            changed()
 
 
 class Place(NamedTuple):

@@ -85,11 +85,21 @@ def test_sos_after_an_acknowledgement_asks_again_except_in_a_call():
 
 def test_an_undelivered_report_absorbs_sos_only_at_its_own_place_and_time():
     incident, report = crashed(position=HERE)
-    assert incident.sos(fresh(position=HERE), 600) == []
+    assert incident.sos(fresh(position=HERE), 30) == []
+    assert incident.sos(fresh(position=HERE), 600) == [Send(report)]
+    assert incident.sos(fresh(position=HERE), 610) == []
     assert len(incident.sos(fresh(position=Position(90_000, 200)), 900)) == 1
     restarted = Incident()
     restarted.restore([report], 0)
     assert len(restarted.sos(fresh(position=HERE), 1)) == 1
+
+
+def test_a_delivered_report_does_not_absorb_sos_while_one_from_elsewhere_waits():
+    incident, report = crashed(position=HERE)
+    incident.delivered(report, 1)
+    incident.sos(fresh(position=Position(90_000, 200)), 900)
+    [again] = incident.sos(fresh(position=HERE), 1800)
+    assert again.msd.position == HERE and not again.msd.automatic
 
 
 def test_follow_ups_keep_the_id_and_timestamp_and_accumulate():

@@ -117,3 +117,5 @@ class Desk:
                 self._timer = self._loop.call_at(deadline_s, self._tick, deadline_s)
             self._events.emit("state", state=incident.state)
             self.state.set(incident.state, "incident", incident.since_s)
+        elif incident.state is State.SENDING:  # a further emergency beeps and dials like the first
+            self.state.renew(incident.since_s)

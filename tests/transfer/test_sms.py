@@ -194,3 +194,16 @@ async def test_a_full_report_fits_one_sms_and_leaves_out_medical_notes(format):
     assert len(life.texts[0]) <= 140 and formats.format_of(payload) is format
     sent = formats.decode(payload)
     assert (sent.details, sent.callback_number) == (Details(b"a" * 8), "447700900555")
+
+
+@virtual
+async def test_sos_again_ends_the_long_waits_of_an_undelivered_report():
+    world = World(ignore)
+    life = await boot(world)
+    life.desk.sos()
+    await sleep(20_000)
+    posts, texts = len(world.posts), len(life.texts)
+    life.desk.sos()
+    await sleep(10)
+    assert (len(world.posts) - posts, len(life.texts) - texts) == (4, 1)
+    assert len({post.msd.details.accident_id for post in world.posts}) == 1

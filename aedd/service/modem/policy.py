@@ -44,10 +44,10 @@ class CallPolicy:
     _call_ends_s: float = -math.inf
 
     def unacknowledged(self, since_s: float | None) -> None:
-        """Since when an emergency has waited for the centre's word; None if none does."""
-        if since_s != self._emergency_since_s:
+        """An emergency began to wait for the centre's word; None if none waits any more."""
+        if since_s is None or self._emergency_since_s is None:  # a second does not put the call off
             self._emergency_since_s = since_s
-            self.start_afresh()
+        self.start_afresh()
 
     def start_afresh(self) -> None:
         self._redial_at_s, self._dials, self._answered_dials = -math.inf, 0, 0

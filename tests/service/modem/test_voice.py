@@ -301,3 +301,24 @@ async def test_nobody_listens_in_through_a_call_found_at_the_start(tmp_path):
     modem.calls[0].state = 0
     async with running(tmp_path, modem):
         assert not modem.calls
+
+
+@virtual
+async def test_a_later_crash_is_dialled_for_after_an_undelivered_report_has_had_its_calls(tmp_path):
+    modem = make_modem(tmp_path)
+    async with running(tmp_path, modem, centre=DIALS) as unit:
+        unit.desk.sos()
+        await sleep(50)
+        unit.desk.crash("imu")
+        await sleep(15)
+        assert len(modem.dialled) == 1, "a second emergency must not put the first call off"
+        for _ in range(100):
+            if modem.calls:
+                modem.pick_up()
+                await sleep(5)
+                modem.hang_up()
+            await sleep(25)
+        assert len(modem.dialled) == 3
+        unit.desk.crash("imu")
+        await sleep(1)
+        assert len(modem.dialled) == 4

@@ -347,3 +347,14 @@ def test_a_light_cannot_take_the_crash_sensors_bus():
         "a.toml: line 3: panel.ready_pin: GPIO 3 carries the I2C bus; choose another pin",
     )
     assert (loaded.config.panel.pins["sos"], "buzzer" in loaded.config.panel.pins) == (4, False)
+
+
+def test_a_crash_beeps_although_an_earlier_report_has_long_been_waiting(play):
+    async def scenario(rig):
+        rig.desk.sos()
+        await asyncio.sleep(600)
+        assert not any("buzzer" in frame for frame in await rig.watch())
+        rig.desk.crash("imu")
+        assert any("buzzer" in frame for frame in await rig.watch())
+
+    play(scenario)
