@@ -31,6 +31,7 @@ _TOKEN_BYTES = 8  # without a key, all that keeps a stranger from forging a 2.01
 _MAX_EXCHANGES = 1024
 _MAX_ECHOES = 2  # one outside the protection, one inside
 _MAX_ECHO_BYTES = 40  # RFC 9175 clause 2.2.1
+_PROBE_ANSWERS = (Code.CONTENT, Code.METHOD_NOT_ALLOWED)  # a centre need only take POST
 
 
 @dataclass(slots=True)
@@ -179,7 +180,7 @@ class CoapRoute:
                 return
         exchange.answered = True
         if not self._echoed(exchange, response, outside=False):
-            outcome = _outcome(response.code, Code.CREATED if exchange.msd else Code.CONTENT)
+            outcome = _outcome(response.code, (Code.CREATED,) if exchange.msd else _PROBE_ANSWERS)
             if outcome is Outcome.ACCEPTED:
                 self._book.answered(self._host, exchange.peer[0])
             exchange.replied(Reply(outcome, f"it answered {response.code.dotted}"))
@@ -207,8 +208,8 @@ class CoapRoute:
         return True
 
 
-def _outcome(code: Code, wanted: Code) -> Outcome:
-    if code == wanted:
+def _outcome(code: Code, wanted: tuple[Code, ...]) -> Outcome:
+    if code in wanted:
         return Outcome.ACCEPTED
     if code == Code.BAD_REQUEST:
         return Outcome.MALFORMED

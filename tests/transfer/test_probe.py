@@ -95,3 +95,16 @@ async def test_without_a_url_reachability_stays_unknown(number, level):
     await sleep(1)
     assert (life.finding(Check.CENTRE).level, life.vehicle.centre_reachable.value) == (level, None)
     assert life.finding(Check.KEY).level is Level.WARNING
+
+
+@virtual
+async def test_a_centre_that_takes_only_posts_is_reachable():
+    life = World(answer_with(Code.METHOD_NOT_ALLOWED)).boot()
+    await sleep(1)
+    assert (life.finding(Check.CENTRE).level, life.vehicle.centre_reachable.value) == (
+        Level.OK,
+        True,
+    )
+    life.desk.sos()
+    await sleep(1)
+    assert life.finding(Check.CENTRE).level is Level.FAULT and not life.delivery.idle
