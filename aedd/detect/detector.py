@@ -223,7 +223,7 @@ class Detector:
         self._ticks += 1
         self._travel.tick(at_s, force)
         starting = gravity.ticks < _FIRST_TICKS
-        gravity.tick(force, at_s - impacts.loud_s < TICK_S, posture.tipped)
+        gravity.tick(force, at_s - impacts.loud_s < TICK_S, posture.tipped, posture.loose)
         if (starting and not self._book.accident) or not could_be_rest(self._learner.home):
             self._set_upright()
         if posture.goes_over(at_s, force, self._learner.home, self._book.accident is not None):

@@ -11,11 +11,13 @@ TIPPED_DEG = 50.0
 LEANING_DEG = 20.0
 FULL_TURN_DEG = 270.0
 QUICKEST_TIP_S = 0.7
+SWIVEL_SHARE = 0.82
 WANDER_DEG = 60.0
 THUD_G = 0.15  # over a whole tick
 FRICTION_G = 0.06  # what sliding at 0.35 g adds to the size of the force
 SLIDES_FOR_S = 1.0
 SUPPORTED_G = 0.3  # less is free fall, or a dead sensor's zeros
+_MOSTLY_GRAVITY_G = 0.3
 _TURNING_DEG = 5.0  # in a tick
 _ROLLING_DPS = 20.0
 
@@ -48,6 +50,8 @@ class Excursion:
     slid: bool = False
     thudded: bool = False
     _sweep_deg: float = 0.0
+    _leap_deg: float = 0.0  # the largest turn in two ticks
+    _earlier: Vector | None = None
     _path_deg: float = 0.0
     _turning_s: float = 0.0
     _rolled_deg: Vector = ZERO
@@ -58,13 +62,22 @@ class Excursion:
 
     @property
     def swivelled(self) -> bool:
-        """It turned over and stopped sooner than a vehicle can."""
+        """It turned over and stopped within two ticks, as no vehicle can."""
+        return self._leap_deg >= SWIVEL_SHARE * self._turned_deg
+
+    @property
+    def hasty(self) -> bool:
+        """Quicker than a vehicle goes over from a stand."""
         return self._turning_s < QUICKEST_TIP_S
 
     @property
     def wandered(self) -> bool:
         """To and fro, as in a hand. From a stand a vehicle goes over in one sweep."""
-        return self._path_deg > max(self._sweep_deg, size(self._rolled_deg)) + WANDER_DEG
+        return self._path_deg > self._turned_deg + WANDER_DEG
+
+    @property
+    def _turned_deg(self) -> float:
+        return max(self._sweep_deg, size(self._rolled_deg))
 
     def take(self, force: Vector, previous: Vector, still_g: float) -> None:
         """A tick's mean force. Tilt is judged by differences, so a sensor's offset drops out."""
@@ -74,6 +87,9 @@ class Excursion:
         self.has_tipped |= tipped
         self.tipped_s = self.tipped_s + TICK_S if tipped else 0.0
         self._sweep_deg = angle_deg(force, self.upright)
+        earlier, self._earlier = self._earlier or self.upright, previous
+        if all(abs(size(end) - size(self.upright)) < _MOSTLY_GRAVITY_G for end in (earlier, force)):
+            self._leap_deg = max(self._leap_deg, angle_deg(force, earlier))
         moved_g = math.dist(force, previous)
         self.still_s = self.still_s + TICK_S if moved_g < 2 * still_g else 0.0
         turn_deg = angle_deg(force, previous) if supported and moved_g > 3 * still_g else 0.0

@@ -13,7 +13,7 @@ BOUNCES_FOR_S = 1.5
 HEAVY_G = 2.0
 HEAVY_S = 0.09
 SLICE_S = 0.05
-_DIP_S = 0.012  # ringing may interrupt a contact for this long
+DIP_S = 0.004  # ringing may interrupt a contact for this long
 _LANDING_SLICES = 3  # between the end of a fall and the first sharp sample
 _MOST_SLICES = 30
 
@@ -40,7 +40,7 @@ class Flight:
         at_s, force_g = self._history.t[index], size(self._history.at(index))
         if force_g >= HEAVY_G:
             step_s = self._history.step_s(index)
-            unbroken = at_s - step_s - self._pressed_s <= _DIP_S
+            unbroken = at_s - step_s - self._pressed_s <= DIP_S
             self.contact_s, self._pressed_s = self.contact_s * unbroken + step_s, at_s
             if self.contact_s >= HEAVY_S - 1e-6:
                 self.heavy_s = at_s

@@ -12,6 +12,7 @@ STEADY_G = 0.15
 SETTLES_IN_S = 1.5
 _AVERAGED_TICKS = 30 / TICK_S
 _NO_MANOEUVRE_LASTS_S = 10.0
+_SETTLING_TICKS = round(SETTLES_IN_S / TICK_S)
 _SAME_SIZE_G = 0.04
 
 
@@ -27,7 +28,7 @@ class Gravity:
         self.steady_s = 0.0  # for how long the force has stayed where it is
         self._anchor = first
 
-    def tick(self, force: Vector, loud: bool, tipped: bool) -> None:
+    def tick(self, force: Vector, loud: bool, tipped: bool, loose: bool) -> None:
         if math.dist(force, self._anchor) < STEADY_G:
             self.steady_s += TICK_S
         else:
@@ -40,7 +41,9 @@ class Gravity:
             self.ticks += 1
             self.force = between(self.force, force, 1 / min(self.ticks, _AVERAGED_TICKS))
         elif self._has_settled(force, tipped):
-            self.force, self.ticks = force, round(SETTLES_IN_S / TICK_S)
+            self.force, self.ticks = force, _SETTLING_TICKS
+        elif loose and could_be_rest(force):  # on a rough road it may never be steady
+            self.force, self.ticks = between(self.force, force, 1 / 3), _SETTLING_TICKS
 
     def _has_settled(self, force: Vector, tipped: bool) -> bool:
         if self.steady_s < (SETTLES_IN_S if self.ticks else 2 * TICK_S):

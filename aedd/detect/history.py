@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections import deque
 from itertools import pairwise, repeat
 
+from aedd.detect.clipping import is_clipped
 from aedd.detect.model import Block, Vector
 from aedd.detect.vectors import scaled
 
@@ -13,8 +14,6 @@ _CLOCK_SLIP_S = 0.5
 _SHORTEST_STEP_S = 1e-6
 _EVEN_STEP_S = 0.0105  # a step as short as at 100 Hz is never taken for a gap
 _LONGEST_STEP_S = 0.05
-_COMMONEST_RANGE_G = 16
-_USUAL_RANGES_G = (4, 5, 6, 8, 16, 24, 32, 200)
 
 
 class History:
@@ -26,7 +25,7 @@ class History:
         self.scale = 1.0
         self.limit: float | None = None
         self.gaps_s: deque[float] = deque(maxlen=256)  # the first sample after each
-        self._at_limit_s = -math.inf
+        self._limits: deque[tuple[float, float | None]] = deque(maxlen=256)  # from when
 
     def extend(self, block: Block) -> bool:
         """False, and nothing is added, for another sensor's samples or another clock's."""
@@ -41,7 +40,9 @@ class History:
             times = [max(at_s, t[-1] + n * _SHORTEST_STEP_S) for n, at_s in enumerate(times, 1)]
         if block.gap:
             self.gaps_s.append(times[0])
-        self.limit = block.limit
+        if block.limit != self.limit or not t:
+            self.limit = block.limit
+            self._limits.append((times[0], block.limit))
         t += times
         self.x += block.x
         self.y += block.y
@@ -105,18 +106,13 @@ class History:
         counts = sorted(self.distances(*self.span(after_s, until_s), mean)) if mean else [0.0]
         return counts[len(counts) // 2] * self.scale
 
-    def note_clipping(self, index: int) -> None:
-        """Call it as the sample arrives: beside a high-g sensor the limit changes by the block."""
-        if self.limit and max(map(abs, self.at(index))) >= 0.98 * self.limit:
-            self._at_limit_s = self.t[index]
-
     def clipped(self, after_s: float, until_s: float) -> bool:
-        """Without a stated limit: whether the largest readings stop at a usual range."""
-        if self.limit is not None:
-            return self._at_limit_s > after_s
-        low, high = self.span(after_s, until_s)
-        counts = [abs(count) for column in (self.x, self.y, self.z) for count in column[low:high]]
-        second_g, first_g = (count * self.scale for count in sorted([0.0, 0.0, *counts])[-2:])
-        if 0.97 * _COMMONEST_RANGE_G <= first_g <= 1.002 * _COMMONEST_RANGE_G:
-            return True  # a logger that averages may leave only one reading there
-        return any(0.97 * g <= second_g and first_g <= 1.02 * g for g in _USUAL_RANGES_G)
+        """Beside a high-g sensor the limit changes, so each stretch is judged by its own."""
+        first, last = self.span(after_s, until_s)
+        for (from_s, limit_g), (next_s, _) in pairwise([*self._limits, (math.inf, None)]):
+            low = max(first, bisect_left(self.t, from_s))
+            high = min(last, bisect_left(self.t, next_s))
+            axes = [[v * self.scale for v in axis[low:high]] for axis in (self.x, self.y, self.z)]
+            if low < high and is_clipped(axes, limit_g):
+                return True
+        return False

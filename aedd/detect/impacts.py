@@ -15,7 +15,7 @@ from aedd.detect.velocity import KMH_PER_G_S, LONG_WINDOW_S, LOOK_BACK_S, WINDOW
 LOUD_G = 1.4  # every rule needs samples that are at least this far from gravity
 
 IMPACT_KMH = 7.0
-IMPACT_PEAK_G = 2.25
+IMPACT_PEAK_G = 2.5
 IMPACT_LASTS_S = 0.009
 OWN_SHARE_KMH = 3.5  # of a blow that comes on top of braking or cornering
 OWN_SHARE_OF_VERTICAL = 2 / 3
@@ -79,7 +79,6 @@ class Impacts:
         """Take note of a loud sample, before `judge`."""
         history, up = self._history, unit(gravity)
         at_s, excess = history.t[index], minus(history.at(index), gravity)
-        history.note_clipping(index)
         if at_s - self.loud_s > WINDOW_S:
             self._onset_s = at_s
         self.loud_s = at_s
@@ -164,7 +163,8 @@ class Impacts:
         fell_s = flight.landed_s - flight.length_s
         if flight.length_s >= HIGHER_THAN_A_CABIN_S and self._speed_kmh(fell_s) >= FAST_KMH:
             return True
-        perfect_bounce_kmh = 2 * (flight.length_s + 2 * SLICE_S) * KMH_PER_G_S
-        if size(landing_kmh) >= min(BEYOND_A_DROP_KMH, perfect_bounce_kmh):
+        falling_kmh = (flight.length_s + 2 * SLICE_S) * KMH_PER_G_S
+        if size(landing_kmh) >= min(BEYOND_A_DROP_KMH, 2 * falling_kmh):  # a perfect bounce
             return True
-        return flight.contact_s >= CRUMPLES_S and size(level(landing_kmh, up)) >= LANDING_KMH
+        level_kmh = size(level(landing_kmh, up))
+        return flight.contact_s >= CRUMPLES_S and level_kmh >= min(LANDING_KMH, falling_kmh)

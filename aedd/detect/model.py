@@ -90,6 +90,7 @@ class MountingChanged:
 
     mounting: Mounting
     moved: bool  # the unit no longer sits as it was learnt or set
+    in_use: Mounting = Mounting()  # with what an installer has set
 
 
 Event = Blow | Assessment | MountingChanged

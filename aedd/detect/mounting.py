@@ -80,7 +80,7 @@ class Learner:
         moved = self.displaced or self._up_disputed or self._forward_disputed
         if self.learnt is self._told.mounting and moved == self._told.moved:
             return None
-        self._told = MountingChanged(self.learnt, moved)
+        self._told = MountingChanged(self.learnt, moved, self.mounting)
         return self._told
 
     def _find_up(self, force: Vector) -> None:

@@ -155,11 +155,11 @@ class Posture:
     def _rolled(self, trip: Excursion, at_s: float, struck: bool) -> bool | None:
         """Whether the vehicle went over with the unit. None while it is too early to say."""
         travel = self._travel
-        if trip.swivelled and not self.loose and (struck or travel.speed_kmh is not None):
+        if trip.swivelled and not self.loose:
             self._loosened_s, self.loose = at_s - trip.tipped_s + TICK_S, True
         if self.loose:
             stopped = not struck and travel.stopped_dead(max(trip.began_s, self._loosened_s))
-            return stopped or self._heavy(trip)
+            return stopped or (self._heavy(trip) and (struck or trip.on_a_journey))
         if struck:
             return True
         if trip.wandered and not trip.on_a_journey:
@@ -174,11 +174,11 @@ class Posture:
 
     def _drives_on(self, trip: Excursion) -> bool:
         travel = self._travel
-        doubtful = trip.swivelled or trip.wandered or travel.speed_kmh is not None
+        doubtful = trip.wandered or travel.speed_kmh is not None
         return travel.swaying and travel.driving and doubtful
 
     def _tipped_from_a_stand(self, trip: Excursion) -> bool:
         """A lorry that goes over meets the ground with a thud; at walking pace, perhaps softly."""
         top_kmh = self._travel.top_speed_kmh(trip.began_s)
         standing = top_kmh is not None and top_kmh < WALKING_KMH / 3
-        return not trip.swivelled and (trip.thudded or not standing)
+        return not trip.hasty and (trip.thudded or not standing)

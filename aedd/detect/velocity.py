@@ -11,6 +11,7 @@ KMH_PER_G_S = 9.80665 * 3.6
 WINDOW_S = 0.15  # a blow is judged over this
 LONG_WINDOW_S = 0.3  # and its delta-V is measured over this
 LOOK_BACK_S = 0.6
+_SAME_GRAVITY_G = 0.1
 
 
 class Velocity:
@@ -18,13 +19,14 @@ class Velocity:
         self._history = history
         self._t: list[float] = [-math.inf]
         self._v: list[Vector] = [ZERO]
+        self._gravity = ZERO
 
     def advance(self, index: int, gravity: Vector) -> None:
         """Up to this sample, from at least LOOK_BACK_S before it."""
         history = self._history
         oldest_s = history.t[index] - LOOK_BACK_S
-        if self._t[-1] < oldest_s:
-            self._t, self._v = [oldest_s], [ZERO]
+        if self._t[-1] < oldest_s or math.dist(gravity, self._gravity) > _SAME_GRAVITY_G:
+            self._t, self._v, self._gravity = [oldest_s], [ZERO], gravity
         elif self._t[0] < oldest_s - 1:
             stale = bisect_left(self._t, oldest_s) - 1
             del self._t[:stale], self._v[:stale]

@@ -21,14 +21,15 @@ def draw(chunks: Iterable[Chunk], findings: Sequence[Finding], title: str, targe
     """A column for each of the first accidents; without any, the trace from its start."""
     shown = list(findings[:MAX_ACCIDENTS])
     spans = [_span(finding) for finding in shown] or [(-np.inf, np.inf)]
-    figure = Figure(figsize=(4 + 5 * len(spans), 6), layout="constrained")
+    figure = Figure(figsize=(5 + 5 * len(spans), 6), layout="constrained")
     figure.suptitle(title, parse_math=False)
     grid = figure.subplots(2, len(spans), sharex="col", squeeze=False)
     for n, rows in enumerate(_collect(chunks, spans)):
         top, bottom = grid[:, n]
         t, force = rows[:, 0], rows[:, 1:]
-        rest = np.array(shown[n].rest_force) if shown else np.median(force, axis=0)
-        top.plot(t, force, linewidth=0.9, label=["x", "y", "z"])
+        rest = _rest_force(t, force, shown[n]) if shown else np.median(force, axis=0)
+        for axis, name in enumerate("xyz"):
+            top.plot(t, force[:, axis], linewidth=0.9, label=name, zorder=1.9 - axis / 10)
         for window_s, colour in ((WINDOW_S, "black"), (LONG_WINDOW_S, "tab:purple")):
             change = _level_change_kmh(t, force, rest, window_s)
             bottom.plot(t, change, colour, linewidth=1.1, label=f"in {window_s * 1000:.0f} ms")
@@ -39,13 +40,19 @@ def draw(chunks: Iterable[Chunk], findings: Sequence[Finding], title: str, targe
             if shown:
                 axes.axvline(shown[n].blow.decided_s, color="red", linestyle="--", label="decision")
             axes.grid(alpha=0.25)
-            axes.legend(loc="upper right", fontsize="small")
+    for axes in grid[:, -1]:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     figure.savefig(target, format="png", dpi=110)
 
 
 def _span(finding: Finding) -> tuple[float, float]:
     slow = finding.assessment.kind in ("rollover", "fall")
-    return finding.blow.at_s - (2 if slow else 0.5), finding.blow.decided_s + (5 if slow else 1.5)
+    return finding.blow.at_s - (2 if slow else 0.8), finding.blow.decided_s + (5 if slow else 1.5)
+
+
+def _rest_force(t: _Table, force: _Table, finding: Finding) -> _Table:
+    before = t < finding.blow.at_s - LONG_WINDOW_S
+    return np.asarray(np.median(force[before], axis=0) if before.any() else finding.rest_force)
 
 
 def _heading(finding: Finding) -> str:

@@ -52,6 +52,15 @@ def test_clipping_makes_the_figures_lower_bounds(stated):
     assert found.delta_v_kmh < 55
 
 
+def test_clipping_that_the_sensors_filter_hides_is_flagged():
+    fast = Motion(4000).rest(1).blow(-32 * X).rest(1).trace()
+    rattle = 9 * np.sin(2 * np.pi * 1100 * fast.t) + 3 * np.sin(2 * np.pi * 170 * fast.t)
+    fast.force[:, 0] += rattle * (abs(fast.t - 1.05) < 0.05)
+    filtered = fast.clipped(16).resampled(500)
+    assert abs(filtered.force).max() < 15.5
+    assert detect(filtered, limit=16)[0][1].clipped
+
+
 def test_a_high_g_sensor_that_fills_in_for_a_few_blocks_is_not_clipping():
     trace, detector = frontal(kmh=70).trace(), Detector()
     events = feed(detector, trace.only(trace.t < 4), limit=16)

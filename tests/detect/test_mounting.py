@@ -67,6 +67,11 @@ def test_an_installer_can_set_both():
     ]
 
 
+def test_what_the_installer_set_stays_in_use_while_the_unit_learns():
+    _, changes, _ = run(Motion().drive_about(80), installed=VEHICLE_AXES)
+    assert {(change.in_use, change.moved) for change in changes} == {(VEHICLE_AXES, False)}
+
+
 @pytest.mark.parametrize("known", ["learnt", "installed"])
 def test_a_unit_that_was_moved_while_off_says_so_and_guesses_no_side(known):
     motion = Motion().remount(rotation(X, 90)).rest(15).blow(-20 * X).rest(3)

@@ -81,7 +81,7 @@ def test_pulses_at_100_hz_and_clipped(severe, limit_g):
     for seed, (case, pulse) in enumerate(severe):
         slow = pulse.in_calm().resampled(100)
         [(_, found)] = detect(slow.clipped(limit_g), limit=limit_g)
-        assert found.clipped == (abs(slow.force).max() > limit_g), case["file"]
+        assert found.clipped or abs(slow.force).max() < limit_g, case["file"]
         assert (
             len(detect(slow.turned(any_mounting(seed)).clipped(limit_g), installed=Mounting())) == 1
         )

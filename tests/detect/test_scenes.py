@@ -101,6 +101,11 @@ CRASHES = {
         "rollover",
         "side",
     ),
+    "is tripped onto its side in a second": (
+        lambda m: m.drive(6, 80).turn(90, 0.9).slide().rest(4),
+        "rollover",
+        "side",
+    ),
     "rolls onto its roof": (lambda m: m.drive(6).turn(-180, 3).rest(5), "rollover", "roof"),
     "rolls right round": (lambda m: m.drive(6).turn(360, 3).rest(4), "rollover", "upright"),
     "goes end over end": (lambda m: m.drive(6).turn(180, 2, Y).rest(5), "rollover", "roof"),
