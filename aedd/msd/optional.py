@@ -1,6 +1,7 @@
 """Details as pairs of relative OID and data. No registry assigns these, so we take arc 99."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -118,6 +119,12 @@ def _measure(value: object) -> float | None:
     return fields.integer("a measurement", value, -_MAX_TENTHS, _MAX_TENTHS) / 10
 
 
+def _size(value: object, highest: float = math.inf) -> float | None:
+    """Unknown if it is impossible: a negative delta-V must not pass for a slight one."""
+    found = _measure(value)
+    return found if found is not None and 0 <= found <= highest else None
+
+
 def _text(value: object) -> str | None:
     if value is None or type(value) is str:
         return value
@@ -132,7 +139,7 @@ def _word(value: object, words: tuple[str, ...]) -> str | None:
 
 def _read_cell(value: object) -> ServingCell:
     mcc, mnc, area, cell = _row(value, 4)[:4]
-    if not all(type(code) is str and code.isdecimal() and len(code) <= 3 for code in (mcc, mnc)):
+    if not all(type(code) is str and re.fullmatch("[0-9]{1,3}", code) for code in (mcc, mnc)):
         raise fields.wrong("serving cell", "digits", value)
     return ServingCell(
         mcc, mnc, fields.integer("area", area, 0, 2**32), fields.integer("cell", cell, 0, 2**40)
@@ -143,10 +150,10 @@ def _read_crash(value: object) -> CrashData:
     kind, delta_v, peak, clipped, force_from, rest = _row(value, 6)[:6]
     return CrashData(
         _word(kind, _KINDS) or "unknown",
-        _measure(delta_v),
-        _measure(peak),
+        _size(delta_v),
+        _size(peak),
         fields.boolean("clipped", clipped),
-        _measure(force_from),
+        _size(force_from, 360),
         _word(rest, _RESTS),
     )
 

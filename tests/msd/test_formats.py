@@ -258,6 +258,16 @@ def test_crash_data_as_oid_8_1(crash, sent):
     assert (without_trailer.kind, without_trailer.delta_v_kmh) == (crash.kind, crash.delta_v_kmh)
 
 
+def test_impossible_crash_data_is_unknown():
+    sent = Msd(details=Details(crash=CrashData("frontal", -60, -15, True, 759.6)))
+    assert decode(encode(sent)).details.crash == CrashData("frontal", clipped=True)
+
+
+def test_a_cell_is_read_only_in_ascii_digits():
+    sent = Msd(details=Details(serving_cell=ServingCell("٢٣٤", "15", 1, 1)))
+    assert decode(encode(sent)).details.serving_cell is None
+
+
 def test_malformed_optional_information_costs_only_itself():
     version, body = cbor2.loads(encode(APPENDIX_I))
     items = [[b"\x63\x04", b"\xff"], "noise", [b"\x08\x01", b""], [b"\x63\x06", b"\x18\x64"]]
