@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 MAX_PAYLOAD_BYTES = 140
+_MAX_ADDRESS_DIGITS = 20
 _INTERNATIONAL = 0x91
 _EIGHT_BIT = 0x04
 _HAS_HEADER = 0x40
@@ -39,18 +40,20 @@ def decode_deliver(pdu_hex: str) -> Sms | None:
         coding, length = body[address_end + 1], body[address_end + 9]
     except (ValueError, IndexError):
         return None
-    number = _swap_pairs(body[3:address_end].hex())[:digit_count]
+    number = _swap_pairs(body[3:address_end].hex())[:digit_count].removeprefix("00")
     payload = body[address_end + 10 :][:length]
     named = address_type & 0x70 == 0x50
     # TS 23.038 clause 4: uncompressed in the general groups, or in the message-class group.
     eight_bit = coding & 0xAC == _EIGHT_BIT or coding & 0xF4 == 0xF4
     if first & 0x03 or named or not number.isdigit() or not eight_bit or len(payload) != length:
         return None
+    if digit_count > _MAX_ADDRESS_DIGITS or length > MAX_PAYLOAD_BYTES:
+        return None
     if first & _HAS_HEADER:
         if not payload or payload[0] >= length:
             return None
         payload = payload[1 + payload[0] :]
-    return Sms(number.removeprefix("00"), payload)
+    return Sms(number, payload)
 
 
 def _swap_pairs(digits: str) -> str:

@@ -47,6 +47,9 @@ def test_the_forms_of_an_8_bit_deliver(stored):
         deliver(sender="04D03132"),
         deliver(first="44", data="03050203"),
         deliver(first="44", data="00"),
+        deliver(sender="028100"),
+        deliver(sender="1691" + "44" * 11),
+        deliver(data="8D" + "00" * 141),
         "not hex",
     ],
 )
