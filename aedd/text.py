@@ -8,6 +8,11 @@ class BadInput(ValueError):
     """A user's file or argument is wrong. One line: the file, the place and the cause."""
 
 
+def printable(text: str) -> str:
+    """With escapes for whatever would break a message's line or drive a terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
 def encoding_of(head: bytes) -> str:
     """The codec for a text that starts with these bytes: by its mark, or by UTF-16's NULs."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):

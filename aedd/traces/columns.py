@@ -6,6 +6,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from aedd.text import printable
+
 DELIMITERS = ",;\t|"
 _G = 9.80665
 _UNITS = {
@@ -49,7 +51,7 @@ class HeaderError(ValueError):
 @dataclass(frozen=True, slots=True)
 class Column:
     index: int
-    name: str
+    name: str  # for messages
     scale: float  # to s, g, degrees a second or km/h
 
 
@@ -88,8 +90,8 @@ def parse_header(line: str) -> Layout | None:
             )
         role = f"{quantity} {axis}".strip()
         if role in found:
-            raise HeaderError(f"{found[role].name!r} and {name!r} are both {role}; remove one")
-        found[role] = Column(index, name, _UNITS[quantity][unit])
+            raise HeaderError(f"{found[role].name!r} and {name[:40]!r} are both {role}; remove one")
+        found[role] = Column(index, printable(name)[:40], _UNITS[quantity][unit])
     accel, gyro = ([f"{quantity} {a}" for a in "xyz"] for quantity in ("acceleration", "rotation"))
     gyro = gyro if any(role in found for role in gyro) else []
     if missing := [role for role in ("time", *accel, *gyro) if role not in found]:

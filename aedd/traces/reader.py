@@ -102,8 +102,9 @@ class _Parser:
         except ValueError:
             return None
         t, scale = columns[0], self._layout.time.scale
-        rising = t[0] * scale > self.last_s and all(map(operator.lt, t, t[1:]))
-        sane = max(-t[0], t[-1]) * scale < _LATEST_S and all(
+        t = t if scale == 1 else [value * scale for value in t]  # rounding may make two the same
+        rising = t[0] > self.last_s and all(map(operator.lt, t, t[1:]))
+        sane = max(-t[0], t[-1]) < _LATEST_S and all(
             math.hypot(*values) < _LARGEST_READING for values in columns[1:4]
         )
         finite = not any(math.hypot(*values) > _LARGEST_READING for values in columns[4:])

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -15,7 +16,10 @@ from aedd.text import BadInput, encoding_of
 MAX_LINE_CHARS = 1 << 16
 _PIECE_CHARS = 1 << 16
 _PHYPHOX_TABLE = re.compile(r"(.*/)?(raw data|accelerometer)\.csv", re.IGNORECASE)
-_DAMAGED = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError)
+_DAMAGED = (
+    *(EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile),
+    *(NotImplementedError, UnicodeDecodeError),  # from a zip's methods and its files' names
+)
 
 
 def pieces(path: Path, progress: Callable[[int], None] | None) -> Iterator[str]:
@@ -36,7 +40,8 @@ def pieces(path: Path, progress: Callable[[int], None] | None) -> Iterator[str]:
                 if progress and file.seekable():
                     progress(file.tell())
     except _DAMAGED as error:
-        raise BadInput(f"{path}: the archive is damaged or cut short ({error})") from error
+        cause = str(error)[:100]  # zipfile quotes names, and a damaged one runs on and on
+        raise BadInput(f"{path}: the archive is damaged or cut short ({cause})") from error
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror or error}") from error
 

@@ -33,9 +33,9 @@ def phyphox(header=PHYPHOX):
     return table(header, cells)
 
 
-def zipped(files):
+def zipped(files, method=zipfile.ZIP_DEFLATED):
     data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(data, "w", method) as archive:
         for name, text in files.items():
             archive.writestr(name, text)
     return data.getvalue()
@@ -94,6 +94,11 @@ REFUSED = {
     "damaged or cut short": gzip.compress(CLEAN.encode())[:-200],
     "save or export it as CSV": zipped({"xl/workbook.xml": ""}),
     "a line is longer than": "0" * 200_000,
+    r"line 2: ax\x1b_g is 'oops'": "t_s,ax\x1b_g,ay_g,az_g\n0,oops,0,1",
+    "cut short ('utf-8' codec": zipped({"é.csv": HEADER}).replace("é".encode(), b"\xff\xff"),
+    "cut short (Invalid or unsupported options)": zipped(
+        {"a.csv": HEADER}, zipfile.ZIP_LZMA
+    ).replace(b"\x05\x00\x5d", b"\x05\x00\xff"),
 }
 
 
@@ -127,6 +132,11 @@ def test_a_refusal_names_the_file_and_the_cause(saved, cause):
         list(read_trace(path))
     assert str(refusal.value).startswith(f"{path}: ")
     assert cause in str(refusal.value)
+
+
+def test_times_that_are_the_same_in_seconds_are_one_sample(saved):
+    [chunk] = read_trace(saved("t_ns,ax_g,ay_g,az_g\n0,0,0,1\n1e-320,0,0,1\n"))
+    assert chunk.accel.times() == [0]
 
 
 def test_gyro_and_speed_are_converted(saved):
