@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from aedd.config.schema import Config
-from aedd.text import read_text
+from aedd.text import printable, read_text
 
 DEFAULT_PATH = Path("/etc/aedd/aedd.toml")
 FORMAT_VERSION = 1
 MAX_BYTES = 64 * 1024
 _MAX_SYNTAX_ERRORS = 10
+_MAX_DOTS = 200  # in a line. tomllib's memory grows with the square of a dotted key's parts
+_TOO_DEEP = "too long or too deeply nested"
 # Half-configured, these could do harm: a wrong bus request, a false shut-down, a stranger's notes.
 _OFF_WHEN_WRONG = ("obd", "power", "occupants")
 _HEADER = re.compile(r"\s*\[+\s*([^\]]*?)\s*\]")
@@ -77,8 +79,8 @@ class _Reader:
     def read(self) -> Loaded:
         document = self._document()
         is_toml = not self._problems
-        if str(version := document.pop("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
-            self._wrong("", "version", f"this release reads {FORMAT_VERSION}, not {version!r}")
+        if document.pop("version", FORMAT_VERSION) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+            self._wrong("", "version", f"this release reads {FORMAT_VERSION}, and no other")
         for name in [name for name in document if name not in tables()]:
             self._wrong("", name, "unknown" + suggest(name, tables(), ""))
         found = {name: self._values(name, document.get(name, {})) for name in tables()}
@@ -90,6 +92,9 @@ class _Reader:
     def _document(self) -> dict[str, Any]:
         """The TOML, without the lines that are not TOML."""
         lines = list(self._lines)
+        for index, line in enumerate(self._lines):
+            if line.count(".") > _MAX_DOTS and not line.lstrip().startswith("#"):
+                self._drop(lines, index, _TOO_DEEP)
         for _ in range(_MAX_SYNTAX_ERRORS):
             try:
                 return tomllib.loads("\n".join(lines))
@@ -97,13 +102,16 @@ class _Reader:
                 place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
                 last = max((i for i, line in enumerate(lines) if line.strip()), default=0)
                 index = int(place[1]) - 1 if place and place[1] else last
-                cause = str(error)[: place.start()] if place else "too long or too deeply nested"
-                self._note(index, _explain_syntax(lines[index], cause))
-                headers = filter(None, map(_HEADER.match, reversed(lines[: index + 1])))
-                self._wrong_tables.update(next(([h[1].split(".")[0]] for h in headers), []))
-                # Under a broken header, the settings must not slip into the table above.
-                lines[index] = f"[_broken{index}]" if lines[index].lstrip()[:1] == "[" else ""
+                cause = str(error)[: place.start()] if place else _TOO_DEEP
+                self._drop(lines, index, _explain_syntax(lines[index], cause))
         return {}
+
+    def _drop(self, lines: list[str], index: int, cause: str) -> None:
+        self._note(index, cause)
+        headers = filter(None, map(_HEADER.match, reversed(lines[: index + 1])))
+        self._wrong_tables.update(next(([h[1].split(".")[0]] for h in headers), []))
+        # Under a broken header, the settings must not slip into the table above.
+        lines[index] = f"[_broken{index}]" if lines[index].lstrip()[:1] == "[" else ""
 
     def _values(self, table: str, typed: object) -> dict[str, Any]:
         if not isinstance(typed, dict):
@@ -117,6 +125,8 @@ class _Reader:
             parse_value = settings[key].metadata["parse"]
             try:
                 values[key] = parse_value(value)
+            except RecursionError:
+                self._wrong(table, key, _TOO_DEEP)
             except ValueError as error:
                 self._wrong(table, key, str(error))
                 if table == "centre" and isinstance(value, list):
@@ -162,7 +172,7 @@ class _Reader:
 
     def _note(self, index: int | None, cause: str) -> None:
         place = "" if index is None else f"line {index + 1}: "
-        self._problems.append(f"{self._file_name}: {place}{cause}"[:400])
+        self._problems.append(printable(f"{self._file_name}: {place}{cause}")[:400])
 
 
 def _usable_entries(parse_list: Any, entries: list[object]) -> tuple[object, ...]:
@@ -171,7 +181,7 @@ def _usable_entries(parse_list: Any, entries: list[object]) -> tuple[object, ...
     for entry in entries[:32]:
         try:
             usable = parse_list([*kept, entry])
-        except ValueError:
+        except (ValueError, RecursionError):
             continue
         kept.append(entry)
     return usable
