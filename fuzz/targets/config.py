@@ -7,12 +7,13 @@ from pathlib import Path
 from aedd.config.load import load, settings_of, tables
 from fuzz.common import as_file, assert_one_line
 
-MAX_BYTES = 1024
+MAX_BYTES = 4096
 WORDS = (
     b'[] {} "" """ [[ ]] true nan inf 0x 1979-05-27 \\n \\u001b \\u00b2 coap:// [::1] :0'.split()
 )
 WORDS += [f"\n[{table}]\n".encode() for table in tables()]
 WORDS += [f"\n{key} = ".encode() for table in tables() for key in settings_of(table)]
+WORDS += [b".a" * 30, b"[" * 60, b"f" * 60]
 _SHIPPED = Path(__file__).parents[2] / "config" / "aedd.toml"
 _FILLED_IN = (
     '[centre]\nurls = ["coap://centre.example:5683/msd", "https://[2001:db8::1]/msd?a=b"]\n',

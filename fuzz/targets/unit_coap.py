@@ -72,9 +72,8 @@ async def _exchange(mode: int, data: bytes) -> None:
         datagram = _acknowledging(request, protected_reply(request, data))
     else:
         datagram = data.replace(b"TOKEN!!!", request.token, 1)
-        datagram = (
-            datagram[:2] + link.sent[0][2:4] + datagram[4:] if data[2:4] == b"MI" else datagram
-        )
+        if data[2:4] == b"MI":
+            datagram = datagram[:2] + link.sent[0][2:4] + datagram[4:]
     link.receive(datagram, _CENTRE)
     assert len(link.sent) <= 3, "more than an ACK and an answer to a challenge"
     for reply in replies:
