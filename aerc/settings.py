@@ -132,6 +132,10 @@ class Settings:
     authority: AuthoritySettings = AuthoritySettings()
     answering_point: AnsweringPointSettings = AnsweringPointSettings()
 
+    def __post_init__(self) -> None:
+        if not 0 < len(self.name.strip()) <= 100:
+            raise ValueError("name: must have 1 to 100 characters")
+
 
 def load(data: Path) -> Settings:
     path = data / FILE_NAME

@@ -52,7 +52,10 @@ def _add(args: argparse.Namespace) -> None:
                 print(format_key_file(key), end="", flush=True)
         on_failure.pop_all()
     advice = "" if number else " It has no --number, so only an allowed number is called back."
-    print(f"Enrolled {args.name}. Install its key file with `aedd key`.{advice}", file=sys.stderr)
+    print(
+        f"Enrolled {args.name}. Install its key file with `aedd key install`.{advice}",
+        file=sys.stderr,
+    )
 
 
 def _list(args: argparse.Namespace) -> None:

@@ -27,6 +27,7 @@ from aerc.units import Enrolled
 # More would make the centre a reflector, and spend on a flood the time that reports need.
 REFUSALS_PER_S = 200
 _DIAGNOSTIC_BYTES = 100
+_FIRST_BYTES = {0x40 | kind << 4 | token for kind in (Type.CON, Type.NON) for token in range(9)}
 _REPORT, _CANCEL = ("msd",), ("msd", "cancel")
 _FORMATS = {None: None, ContentFormat.OCTETSTREAM: None, ContentFormat.CBOR: Format.Y4467}
 _UNDERSTOOD = {
@@ -59,12 +60,8 @@ class CoapServer:
         self._endpoint.close()
 
     def _receive(self, data: bytes, peer: Peer) -> None:
-        try:
-            request = Message.decode(data)
-        except (error.Error, ValueError, IndexError):
-            self._inbox.metrics.refuse("malformed")
-            return
-        if request.mtype not in (Type.CON, Type.NON) or data[0] & 0x0F > 8:
+        request = _decode(data)
+        if request is None:
             self._inbox.metrics.refuse("malformed")
         elif request.code.is_request():
             self._admit(_Exchange(request, peer))
@@ -159,3 +156,11 @@ class CoapServer:
     def _send(self, message: Message, kind: Type, message_id: int, peer: Peer) -> None:
         message.mtype, message.mid = kind, message_id
         self._endpoint.send(message.encode(), peer)
+
+
+def _decode(data: bytes) -> Message | None:
+    """The first byte alone, with its version, type and token length, rules out most noise."""
+    if data and data[0] in _FIRST_BYTES:
+        with contextlib.suppress(error.Error, ValueError, IndexError):
+            return Message.decode(data)
+    return None

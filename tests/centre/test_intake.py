@@ -5,13 +5,20 @@ import contextlib
 import json
 import random
 import socket
+import ssl
 import threading
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
 
 import aiohttp
 import pytest
 from aiocoap import Message
 from aiocoap.numbers.codes import Code
 from aiocoap.numbers.types import Type
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from aedd.msd import formats
 from aedd.msd.model import CrashData, Format
@@ -29,10 +36,12 @@ GATEWAY = {"sms": {"token": "the-gateway's-token"}}
 
 
 class Client(contextlib.AbstractContextManager):
-    def __init__(self, listening, host="127.0.0.1"):
+    def __init__(self, listening):
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.setblocking(False)
-        self.socket.connect((host, int(listening.coap_url.rpartition(":")[2].removesuffix("/msd"))))
+        self.socket.connect(
+            ("127.0.0.1", int(listening.coap_url.rpartition(":")[2].removesuffix("/msd")))
+        )
 
     def __exit__(self, *_):
         self.socket.close()
@@ -266,3 +275,28 @@ async def test_health_and_metrics_follow_the_database(data, monkeypatch):
             )
         await until(lambda: not centre.faults)
         assert (await http(listening, "health"))[0] == 200
+
+
+async def test_with_a_certificate_it_serves_https(data):
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = x509.Name.from_rfc4514_string("CN=centre")
+    now, day = datetime.now(UTC), timedelta(days=1)
+    certificate = (
+        x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+        .add_extension(
+            x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False
+        )
+        .sign(key, hashes.SHA256())
+        .public_bytes(Encoding.PEM)
+    )
+    data.mkdir()
+    secret = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    (data / "tls.pem").write_bytes(certificate + secret)
+    trust = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    trust.load_verify_locations(cadata=certificate.decode())
+    async with (
+        live_centre(data, {"http": {"certificate_file": "tls.pem"}}) as (_, listening),
+        aiohttp.ClientSession() as session,
+        session.post(listening.http_url + "msd", data=REPORT.hex(), ssl=trust) as response,
+    ):
+        assert (response.url.scheme, response.status) == ("https", 201)

@@ -84,13 +84,13 @@ def scratch_books(centre):
 
 
 @contextlib.asynccontextmanager
-async def live_centre(data, settings=None, allow_plain=True, telephone=None, host="127.0.0.1"):
+async def live_centre(data, settings=None, allow_plain=True, telephone=None):
     """Yields the Centre and where it listens."""
     if settings is not None:
         write_settings(data, settings)
     with Centre.open(data) as centre:
-        coap, http = Address(host, 0), Address("127.0.0.1", 0)
-        async with serving(centre, coap, http, allow_plain, telephone) as listening:
+        free = Address("127.0.0.1", 0)
+        async with serving(centre, free, free, allow_plain, telephone) as listening:
             yield centre, listening
 
 

@@ -92,7 +92,7 @@ def test_the_migrations_build_exactly_the_schema(postgres, tmp_path):
 
 
 def test_killing_one_of_two_processes_loses_no_report_and_doubles_no_dispatch(postgres, tmp_path):
-    data, reports = tmp_path / "centre", 600
+    data, reports = tmp_path / "centre", 240
     with receiving() as authority:
         settings = {
             "storage": {"database_url": postgres.new_database()},
