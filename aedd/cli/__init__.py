@@ -4,6 +4,7 @@ import argparse
 import importlib
 import os
 import sys
+import time
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -47,7 +48,8 @@ def build_parser(loaded: Sequence[str]) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
-    args = build_parser(words[:1]).parse_args(words)
+    launch = argparse.Namespace(launched_s=time.monotonic())  # before the command's imports
+    args = build_parser(words[:1]).parse_args(words, launch)
     try:
         status: int = args.run(args)
         sys.stdout.flush()

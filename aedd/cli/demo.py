@@ -19,6 +19,7 @@ from aedd.demo.timeline import Timeline, print_json
 from aedd.service.events import Event
 from aedd.text import BadInput
 from drivers.emulated.gnss import capture_script
+from drivers.imu.mpu6050 import ICM20689_ID
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +49,8 @@ def run(args: argparse.Namespace) -> int:
         if data_dir:
             url = stack.enter_context(centre.running_centre(data_dir))
             show(Event("note", time.time(), {"text": f"a centre listens on {url}"}))
-        parts = stack.enter_context(contextlib.closing(Parts(scratch)))
+        # This relative's FIFO outlasts the stalls of a busy PC, which an MPU-6050's does not.
+        parts = stack.enter_context(contextlib.closing(Parts(scratch, ICM20689_ID)))
 
         async def perform() -> str | None:
             assert url
@@ -72,7 +74,7 @@ def _plan(args: argparse.Namespace) -> Plan:
         capture = args.nmea and capture_script(args.nmea, RUN_UP_S)
     except ValueError as error:
         raise BadInput(str(error)) from error
-    return Plan(args.scenario, felt, capture, started_s, seconds)
+    return Plan(args.scenario, felt, capture, started_s, seconds, started_s - args.launched_s)
 
 
 def _parsed(flag: str, parse: Callable[[object], values.T], typed: str) -> values.T:

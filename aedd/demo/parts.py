@@ -23,14 +23,15 @@ from drivers.emulated.modem import EmulatedModem
 from drivers.emulated.mpu6050 import EmulatedMpu6050
 from drivers.emulated.panel import EmulatedPanel
 from drivers.emulated.power import EmulatedLtc3350, EmulatedSupply
+from drivers.imu.mpu6050 import MPU6050_ID
 
 
 class Parts:
     """`folder` takes the links to their serial ports."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, imu_identity: int = MPU6050_ID) -> None:
         self._folder, self._pins = folder, MockFactory()
-        self.imu = EmulatedMpu6050(time.monotonic)
+        self.imu = EmulatedMpu6050(time.monotonic, identity=imu_identity)
         self.receiver = EmulatedReceiver(folder / "gnss")
         self.car = EmulatedElm327(folder / "obd")
         self.modem = EmulatedModem(folder / "modem")

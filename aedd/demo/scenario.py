@@ -16,6 +16,7 @@ from aedd.demo.parts import Parts
 from aedd.service.events import Event
 from aedd.service.health import Check, Finding, Level
 from aedd.service.main import serve
+from aedd.service.panel.buttons import HOLD_S
 from aedd.service.unit import Unit
 from aedd.traces.replay import Z_IS_UP_DEG
 from drivers.emulated.gnss import Route, Script
@@ -24,10 +25,10 @@ CRASHES = ("crash", "cancel", "power-cut")
 QUIET = ("drive", "parked")
 SCENARIOS = (*CRASHES, "sos", "test", *QUIET)
 
-RUN_UP_S = 11.3  # so that the two earlier positions, 5 s apart, are real fixes
-_LATEST_START_S = 13.0
+RUN_UP_S = 12.7  # for two earlier fixes, which a little jitter puts 6 s apart instead of 5
+_LATEST_START_S = 14.0
 _SHORTEST_RUN_UP_S = 1.5
-_LAST_FIX_BEFORE_S = 0.3
+_LAST_FIX_BEFORE_S = 0.6
 _DRIVER_REACTS_S = 2.0
 _LOOK_EVERY_S = 0.05
 
@@ -39,6 +40,7 @@ class Plan:
     capture: Script | None  # its last fix is at RUN_UP_S
     started_s: float  # on the monotonic clock
     seconds: float
+    loading_s: float = 0.0  # how long the command had run by `started_s`
 
 
 class Performance:
@@ -88,7 +90,8 @@ class Performance:
     async def _act(self) -> None:
         scenario = self._plan.scenario
         await self._until(lambda: "armed" in self._seen)
-        await asyncio.sleep(self._set_off() - self._loop.time())
+        begins_s = self._set_off()
+        await asyncio.sleep(begins_s - (0 if scenario in CRASHES else HOLD_S) - self._loop.time())
         if scenario in QUIET:
             await self._until(lambda: False)
         elif scenario in CRASHES:
@@ -108,7 +111,7 @@ class Performance:
     def _set_off(self) -> float:
         """Start the drive, and return the instant at which something is to happen."""
         plan, parts, now_s = self._plan, self._parts, self._loop.time()
-        latest_s = plan.started_s + min(_LATEST_START_S, plan.seconds / 2)
+        latest_s = plan.started_s + min(_LATEST_START_S - plan.loading_s, plan.seconds / 2)
         run_up_s = max(_SHORTEST_RUN_UP_S, min(RUN_UP_S, latest_s - now_s))
         if plan.felt:
             at_once = plan.scenario not in CRASHES or not plan.felt.has_accident

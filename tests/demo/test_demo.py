@@ -1,10 +1,12 @@
 import json
 import socket
+import time
 
 import pytest
 
 from aedd.cli import main
-from aedd.demo import scenario
+from aedd.demo import motion, scenario
+from aedd.service.sensing.wired import WiredSensor
 from tests.support.centre import running_centre
 from tests.support.sensing import CAMRY
 
@@ -52,6 +54,20 @@ def test_a_recorded_crash_leaves_the_captures_last_position_at_the_centre(demo, 
     assert (held.latitude_deg, held.longitude_deg) == pytest.approx(
         (-36.7459914, 174.7345484), abs=3e-6
     )
+
+
+def test_a_host_that_stalls_across_the_impact_does_not_lose_it(demo, centre, monkeypatch):
+    step = WiredSensor.step
+
+    def stalling(sensor):
+        if 0 < pulse.recording.start_s - time.monotonic() < 0.1:
+            time.sleep(0.25)
+        return step(sensor)
+
+    pulse = motion.generated_crash()
+    monkeypatch.setattr(motion, "generated_crash", lambda: pulse)
+    monkeypatch.setattr(WiredSensor, "step", stalling)
+    assert demo("--centre", centre.coap_url, "--seconds", 15)[0] == 0
 
 
 def test_cancel_ends_with_the_centre_holding_nothing(demo, centre):
