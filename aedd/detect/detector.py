@@ -5,6 +5,7 @@ Both depend only on the samples and their times, never on how they were cut into
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 from itertools import repeat
 
 from aedd.detect.accident import Accident
@@ -120,7 +121,7 @@ class Detector:
         self._ticks = 0
         self._tick_s = math.inf  # when the next tick ends
         self._calm_until_s = -math.inf  # until then, samples that are not loud need no work
-        self._gravity_counts = repeat(ZERO)
+        self._gravity_counts: Iterator[Vector] = repeat(ZERO)
 
     def _start(self) -> bool:
         """Gravity is first the median of a few samples, so that the rules work at once."""

@@ -10,7 +10,6 @@ from aedd.detect.vectors import ZERO, angle_deg, cross, dot, level, minus, plus,
 TIPPED_DEG = 50.0
 LEANING_DEG = 20.0
 FULL_TURN_DEG = 270.0
-QUICKEST_TIP_S = 0.7
 SWIVEL_SHARE = 0.82
 WANDER_DEG = 60.0
 THUD_G = 0.15  # over a whole tick
@@ -45,6 +44,7 @@ class Excursion:
     peak_g: float = 0.0
     has_tipped: bool = False
     tipped_s: float = 0.0  # without a break, until now
+    turning_s: float = 0.0
     still_s: float = 0.0
     sliding_s: float = 0.0
     slid: bool = False
@@ -53,7 +53,6 @@ class Excursion:
     _leap_deg: float = 0.0  # the largest turn in two ticks
     _earlier: Vector | None = None
     _path_deg: float = 0.0
-    _turning_s: float = 0.0
     _rolled_deg: Vector = ZERO
 
     @property
@@ -64,11 +63,6 @@ class Excursion:
     def swivelled(self) -> bool:
         """It turned over and stopped within two ticks, as no vehicle can."""
         return self._leap_deg >= SWIVEL_SHARE * self._turned_deg
-
-    @property
-    def hasty(self) -> bool:
-        """Quicker than a vehicle goes over from a stand."""
-        return self._turning_s < QUICKEST_TIP_S
 
     @property
     def wandered(self) -> bool:
@@ -95,7 +89,7 @@ class Excursion:
         turn_deg = angle_deg(force, previous) if supported and moved_g > 3 * still_g else 0.0
         self._path_deg += turn_deg
         if turn_deg > _TURNING_DEG or not tipped:
-            self._turning_s += TICK_S
+            self.turning_s += TICK_S
         added_g = size(force) - size(self.upright) if tipped else 0.0
         self.thudded |= added_g > THUD_G
         if added_g > FRICTION_G:

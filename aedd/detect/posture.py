@@ -17,6 +17,8 @@ ROOF_DEG = 135.0
 TOPPLING_DEG = 40.0
 LIES_FOR_S = 1.5
 UNWITNESSED_LIES_FOR_S = 3.0
+QUICKEST_TIP_S = 0.7
+SILENT_TIP_S = 1.5
 DRIVES_ON_FOR_S = 8.0
 LONGEST_SLIDE_S = 20.0
 RIDDEN_G = 0.07  # the shake of a running motorcycle
@@ -178,7 +180,7 @@ class Posture:
         return travel.swaying and travel.driving and doubtful
 
     def _tipped_from_a_stand(self, trip: Excursion) -> bool:
-        """A lorry that goes over meets the ground with a thud; at walking pace, perhaps softly."""
+        """A hand is quicker than a lorry. A speed of zero, with no thud, raises the bar."""
         top_kmh = self._travel.top_speed_kmh(trip.began_s)
         standing = top_kmh is not None and top_kmh < WALKING_KMH / 3
-        return not trip.hasty and (trip.thudded or not standing)
+        return trip.turning_s >= (SILENT_TIP_S if standing and not trip.thudded else QUICKEST_TIP_S)

@@ -76,6 +76,12 @@ def test_a_speed_of_zero_hides_no_crash():
         assert len(detect(replace(trace, speed=0 * trace.speed))) == 1
 
 
+def test_a_speed_of_zero_is_evidence_that_a_brisk_turn_was_a_hands():
+    trace = Motion().rest(6).turn(90, 1.5).rest(6).trace()
+    assert detect(trace) == []
+    assert len(detect(replace(trace, speed=None))) == 1
+
+
 def test_blows_within_ten_seconds_are_one_accident_and_later_ones_another():
     motion = frontal(100).rest(5).blow(10 * X).rest(11).blow(12 * Y).rest(2)
     events = feed(Detector(installed=VEHICLE_AXES), motion.trace())

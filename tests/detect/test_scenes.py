@@ -119,6 +119,11 @@ CRASHES = {
         "rollover",
         "side",
     ),
+    "a lorry sinks over with no thud, its speed reading zero": (
+        lambda m: m.rest(6).turn(90, 4).rest(6),
+        "rollover",
+        "side",
+    ),
     "a standing tipper goes over": (
         lambda m: m.rest(6).turn(25, 8).turn(65, 1.5, support_g=0.8).blow(9 * Z, 0.3).rest(6),
         "rollover",
