@@ -6,7 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from aedd import __version__
 from aedd.msd.model import MsdError
@@ -47,6 +47,7 @@ def build_parser(loaded: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    sys.stdout, sys.stderr = sys.stdout or _nowhere(), sys.stderr or _nowhere()
     words = sys.argv[1:] if argv is None else argv
     launch = argparse.Namespace(launched_s=time.monotonic())  # before the command's imports
     args = build_parser(words[:1]).parse_args(words, launch)
@@ -64,6 +65,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return status
+
+
+def _nowhere() -> TextIO:
+    """For a stream that was closed at the start, which Python leaves as None."""
+    return os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", errors="replace")
 
 
 def _refuse(command: str, cause: str) -> int:

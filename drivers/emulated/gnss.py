@@ -73,6 +73,8 @@ def capture_script(path: Path, last_fix_at_s: float) -> list[tuple[float, bytes]
     Nothing follows that fix. Until a short capture begins, the receiver is searching. A capture
     with no fix ends at that instant instead. Raises ValueError if the file holds no RMC sentence.
     """
+    if path.is_char_device():
+        raise ValueError(f"{path}: a device has no last fix; save a capture from it first")
     recent: deque[tuple[float, bytes]] = deque()
     up_to_last_fix: list[tuple[float, bytes]] = []
     reader = NmeaReader()

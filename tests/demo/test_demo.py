@@ -106,6 +106,7 @@ def test_a_report_that_found_no_centre_is_delivered_by_the_next_run(demo, centre
         ("--seconds", "nan", "--seconds: 'nan' must be a number"),
         ("--trace", __file__, "no header"),
         ("--nmea", __file__, "holds no NMEA"),
+        ("--nmea", "/dev/null", "a device has no last fix"),
         ("--nmea", "missing.log", "missing.log: No such file"),
     ],
 )
