@@ -42,7 +42,7 @@ class Reporter:
                 self._assessed(source, notice)
             case MountingChanged(mounting, moved) if source == "imu":
                 self._archive.keep_mounting(mounting, moved)
-                self._report_mounting(mounting, moved)
+                self._report_mounting(notice.in_use, moved)
             case Record():
                 self._archive.keep_record(source, notice)
             case Moved(at_s):

@@ -1,14 +1,16 @@
+import contextlib
 import errno
 import os
 
 import pytest
 
+from aedd.detect import Mounting, MountingChanged
 from aedd.service.health import Check, Level
 from drivers.emulated.adxl375 import EmulatedAdxl375
 from drivers.emulated.lsm6dso import EmulatedLsm6dso
 from drivers.emulated.motion import Recording, steady
 from drivers.emulated.mpu6050 import EmulatedMpu6050
-from tests.support.sensing import CAMRY, KMH_PER_G_S, pulse, recorded, road
+from tests.support.sensing import CAMRY, KMH_PER_G_S, Rig, pulse, recorded, road
 
 CHIP_CHECKS = (Check.I2C_BUS, Check.IMU, Check.SELF_TEST, Check.SAMPLE_RATE)
 MPU, LSM, ADXL = (EmulatedMpu6050, 0x68), (EmulatedLsm6dso, 0x6A), (EmulatedAdxl375, 0x53)
@@ -252,3 +254,10 @@ def test_a_pothole_is_no_crash(rig):
     rig.fit(motion=Recording([0, 0.03, 0.06], [(0, 0, 5), (0, 0, -3), (0, 0, 1)], 2.0))
     rig.run(4)
     assert not rig.sent
+
+
+def test_a_mounting_that_the_installer_set_stays_known_while_up_is_learnt(tmp_path):
+    with contextlib.closing(Rig(tmp_path, up=(0, 0, 1), forward=(1, 0, 0))) as rig:
+        learnt = MountingChanged(Mounting((0, 0, 1)), False, Mounting((0, 0, 1), (1, 0, 0)))
+        rig.reporter.hear("imu", learnt)
+        assert rig.findings[Check.MOUNTING].level is Level.OK
