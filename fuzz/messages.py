@@ -1,4 +1,4 @@
-"""Generated messages, from the barest to one with every kind of optional information."""
+"""Generated messages: the barest, a full one, and one for each kind of optional information."""
 
 from dataclasses import replace
 
