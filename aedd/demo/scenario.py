@@ -26,7 +26,7 @@ QUIET = ("drive", "parked")
 SCENARIOS = (*CRASHES, "sos", "test", *QUIET)
 
 RUN_UP_S = 12.7  # for two earlier fixes, which a little jitter puts 6 s apart instead of 5
-_LATEST_START_S = 14.0
+_LATEST_START_S = 13.6
 _SHORTEST_RUN_UP_S = 1.5
 _LAST_FIX_BEFORE_S = 0.6
 _DRIVER_REACTS_S = 2.0
@@ -118,13 +118,16 @@ class Performance:
             run_up_s = max(run_up_s, plan.felt.run_up_s)
             plan.felt.recording.start_s = now_s + (0 if at_once else run_up_s - plan.felt.run_up_s)
         route = Route(stop_at_s=run_up_s if plan.scenario in CRASHES else math.inf)
+        if plan.felt and not plan.felt.has_accident:
+            # The detector weighs the speed, so an invented one would make a crash of a drop.
+            route = replace(route, tells_speed=False)
         if plan.scenario == "parked":
             route, parts.car.ignition = replace(route, speed_kmh=0.0), False
         if plan.capture:
             parts.car.speed_kmh = None  # the capture has its own
             parts.receiver.play(plan.capture, now_s + run_up_s - RUN_UP_S - _LAST_FIX_BEFORE_S)
         else:
-            parts.car.speed_kmh = route.speed_kmh
+            parts.car.speed_kmh = route.speed_kmh if route.tells_speed else None
             parts.receiver.play(route, now_s)
         if plan.scenario not in QUIET:
             self._unit.events.emit("note", text=f"driving for {run_up_s:.0f} s...")

@@ -33,13 +33,18 @@ SEARCHING = sentence("GPGGA,,,,,,0,00,99.99,,,,,,") + sentence("GPRMC,,V,,,,,,,,
 
 
 def epoch(
-    latitude_deg: float, longitude_deg: float, speed_kmh: float, course_deg: float, unix_s: float
+    latitude_deg: float,
+    longitude_deg: float,
+    speed_kmh: float | None,
+    course_deg: float,
+    unix_s: float,
 ) -> bytes:
     """One fix as a u-blox words it: NMEA 4.1, and no course at rest."""
     utc = datetime.fromtimestamp(unix_s, UTC)
     clock = f"{utc:%H%M%S}.{utc.microsecond // 10_000:02}"
     place = f"{_angle(latitude_deg, 2, 'NS')},{_angle(longitude_deg, 3, 'EW')}"
-    motion = f"{speed_kmh / KMH_PER_KNOT:.3f}," + (f"{course_deg:.2f}" if speed_kmh else "")
+    knots = "" if speed_kmh is None else f"{speed_kmh / KMH_PER_KNOT:.3f}"
+    motion = f"{knots}," + (f"{course_deg:.2f}" if speed_kmh else "")
     return sentence(f"GNGGA,{clock},{place},1,12,0.80,520.0,M,47.0,M,,") + sentence(
         f"GNRMC,{clock},A,{place},{motion},{utc:%d%m%y},,,A,V"
     )
@@ -54,6 +59,7 @@ class Route:
     speed_kmh: float = 56.0
     course_deg: float = 70.0
     stop_at_s: float = math.inf
+    tells_speed: bool = True
 
     def __iter__(self) -> Iterator[tuple[float, bytes]]:
         start_unix_s, course = time.time(), math.radians(self.course_deg)
@@ -63,8 +69,8 @@ class Route:
             east_deg = arc_deg * math.sin(course) / math.cos(math.radians(latitude_deg))
             longitude_deg = (self.longitude_deg + east_deg + 180) % 360 - 180
             speed_kmh = self.speed_kmh if at_s < self.stop_at_s else 0.0
-            unix_s = start_unix_s + at_s
-            yield at_s, epoch(latitude_deg, longitude_deg, speed_kmh, self.course_deg, unix_s)
+            told_kmh, unix_s = speed_kmh if self.tells_speed else None, start_unix_s + at_s
+            yield at_s, epoch(latitude_deg, longitude_deg, told_kmh, self.course_deg, unix_s)
 
 
 def capture_script(path: Path, last_fix_at_s: float) -> list[tuple[float, bytes]]:

@@ -70,6 +70,12 @@ def test_a_host_that_stalls_across_the_impact_does_not_lose_it(demo, centre, mon
     assert demo("--centre", centre.coap_url, "--seconds", 15)[0] == 0
 
 
+def test_no_speed_is_invented_that_would_make_a_crash_of_a_dropped_unit(demo, centre, recordings):
+    dropped = ("--trace", recordings / "traces" / "drive" / "drop_fall_12.csv.gz")
+    status, events = demo("--centre", centre.coap_url, "--seconds", 5, *dropped)
+    assert (status, "detected" in names(events)) == (1, False)
+
+
 def test_cancel_ends_with_the_centre_holding_nothing(demo, centre):
     status, events = demo("--centre", centre.coap_url, "--scenario", "cancel")
     assert (status, "cancelled" in names(events)) == (0, True)
