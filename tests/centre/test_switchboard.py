@@ -35,6 +35,18 @@ async def test_each_outcome_of_the_call_back(data):
     assert [(call.number, call.prompt) for call in telephone.calls] == [(NUMBER, "emergency")] * 6
 
 
+async def test_the_times_of_receipt_and_of_the_call_are_recorded(data):
+    key, telephone = enrol(data, number=NUMBER), ScriptedTelephone(Outcome.CONFIRMED)
+    async with live_centre(data, AT_ONCE, telephone=telephone) as (centre, _):
+        sent_at = time.time()
+        await receive(centre, msd(), key=key)
+        incident = await reaches(centre, kind="call_ended")
+    (call,), at = telephone.calls, {event.kind: event.at for event in incident.timeline}
+    assert sent_at <= at["report"] == incident.summary.received_at <= at["call_started"]
+    assert at["call_started"] <= call.started_at
+    assert (at["call_connected"], at["call_ended"]) == (call.connected_at, call.ended_at)
+
+
 @pytest.mark.parametrize("outcome", [Outcome.ANNOUNCED, Outcome.RANG_OUT])
 async def test_a_test_gets_its_call_and_never_dispatches(data, outcome):
     key, telephone = enrol(data, number=NUMBER), ScriptedTelephone(outcome)

@@ -1,3 +1,4 @@
+import json
 import re
 import time
 from dataclasses import replace
@@ -55,6 +56,15 @@ def test_the_page_and_the_sheet_show_all_that_was_reported(at_desk, tmp_path, fo
         for path in ("/incidents/1", "/incidents/1/sheet"):
             html = await desk.html(path)
             assert [text for text in shown if text not in html] == []
+
+
+def test_the_map_is_given_the_reported_position_and_heading(at_desk):
+    @at_desk()
+    async def _(desk):
+        await desk.report(crash(heading_deg=270.0))
+        drawn = json.loads(re.search("data-map='(.*?)'", await desk.html("/incidents/1"))[1])
+        assert drawn["position"] == pytest.approx([52.22123, 5.23870], abs=1e-5)
+        assert (drawn["heading"], drawn["trusted"]) == (270, True)
 
 
 def test_text_from_a_unit_or_an_operator_stays_text(at_desk, tmp_path):

@@ -113,6 +113,10 @@ def test_appendix_i_comes_out_exactly(recordings):
     assert decode(printed) == replace(APPENDIX_I, heading_deg=180)
 
 
+def test_a_position_is_rounded_to_a_hundredth_of_a_second_of_arc():
+    assert Position.from_degrees(1.2349 / 3600, -1.2351 / 3600) == Position(1230, -1240)
+
+
 def test_the_unknown_values_of_y4467():
     nowhere = [2147483647, 2147483647]
     body = [1, 0, *[False] * 4, 0, "0" * 17, nowhere, 0, nowhere, 0, nowhere, 0, 0, "\0" * 15, 0]

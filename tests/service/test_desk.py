@@ -48,6 +48,19 @@ def test_a_report_carries_the_cache_and_the_configuration_overrides_the_car(tmp_
     )
 
 
+def test_freight_occupants_and_the_headings_time_reach_the_report(tmp_path):
+    async def act(unit):
+        unit.vehicle.note_utc(1_700_000_000, "gnss", 0)
+        fix(unit)
+        await asyncio.sleep(2)
+        unit.desk.crash("imu")
+
+    [msd] = sent(tmp_path, act, vehicle=VehicleSettings(occupants=3, freight_un_numbers=(1203,)))
+    assert (msd.occupants, msd.details.freight_un_numbers) == (3, (1203,))
+    assert (msd.heading_deg, msd.heading_timestamp) == (90, 1_700_000_000)
+    assert msd.timestamp == 1_700_000_002
+
+
 def test_an_old_position_goes_untrusted_with_the_cell_and_a_new_fix_follows(tmp_path):
     async def act(unit):
         fix(unit)

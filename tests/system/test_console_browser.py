@@ -110,6 +110,7 @@ def test_an_incident_arrives_and_is_dispatched_by_keyboard(tmp_path, neighbours,
 
         page.keyboard.press("u")
         expect(page.locator("#map .vehicle svg")).to_be_visible()
+        expect(page.locator("#map .vehicle path")).to_have_attribute("transform", "rotate(45)")
         expect(page.locator("#map .earlier")).to_have_text(["1", "2"])
         expect(page.locator("#map img.leaflet-tile-loaded").first).to_be_visible()
         expect(page.locator(".leaflet-control-attribution")).to_have_text("<b>")

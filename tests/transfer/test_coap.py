@@ -202,6 +202,27 @@ async def test_en15722_has_its_own_content_format_and_cancels_at_another_path():
     assert seen == [(42, ("msd",), 3), (42, ("msd", "cancel"), 3)]
 
 
+@pytest.mark.parametrize(("nul_padding", "padding"), [(False, b"   "), (True, b"\0\0\0")])
+@virtual
+async def test_the_setting_chooses_the_callback_numbers_padding(nul_padding, padding):
+    world = World()
+    life = world.boot(run=False, nul_padding=nul_padding)
+    life.delivery.submit(Msd(callback_number="447700900456"))
+    assert b"447700900456" + padding in world.posts[0].datagram
+
+
+@virtual
+async def test_a_reply_with_another_token_is_not_delivery():
+    def centre(request):
+        reply = request.reply()
+        return [(0.1, reply[:4] + bytes([reply[4] ^ 1]) + reply[5:])]
+
+    life = World(centre).boot(run=False)
+    life.desk.sos()
+    await sleep(10)
+    assert life.state is State.SENDING
+
+
 @given(st.lists(st.binary(max_size=30), max_size=8), st.booleans())
 def test_noise_after_the_right_token_is_never_delivery_and_raises_nothing(noises, as_oscore):
     @virtual

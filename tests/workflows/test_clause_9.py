@@ -93,6 +93,16 @@ async def test_a_crash_that_cuts_the_supply_is_called_back_at_once(world):
     await world.incident(lambda summary: summary.msd.details.on_backup)
 
 
+@workflow(cancel_wait_s=600)
+async def test_a_crash_after_the_supply_was_cut_is_detected_and_delivered(world):
+    world.parts.supply.cut()
+    await eventually(lambda: world.unit.vehicle.on_backup.value)
+    assert not world.heard("sent")
+    world.crash()
+    report = (await world.incident(lambda summary: summary.msd)).summary.msd
+    assert report.automatic and report.details.on_backup
+
+
 @workflow(cancel_wait_s=600, urls=(), sms_number=CENTRE_NUMBER)
 async def test_without_data_the_report_and_its_acknowledgement_go_by_sms(world):
     world.join_sms_gateway()

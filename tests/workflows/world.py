@@ -95,7 +95,7 @@ class World:
     async def __aexit__(self, *_):
         await self._stack.aclose()
 
-    async def start_centre(self, cancel_wait_s):
+    async def start_centre(self, cancel_wait_s, enrolled_number=UNIT_NUMBER):
         async def receive(request):
             self.authority.append(await request.json())
             return web.Response()
@@ -111,18 +111,19 @@ class World:
             "console": {"tile_url": ""},
         }
         write_settings(data, settings)
-        keyring.install(self.folder / "state", enrol(data, number=UNIT_NUMBER))
+        keyring.install(self.folder / "state", enrol(data, number=enrolled_number))
         self.centre = self._stack.enter_context(Centre.open(data))
         self.urls = await self._stack.enter_async_context(
             serving(self.centre, _LOOPBACK, _LOOPBACK, telephone=self.network)
         )
 
-    async def start_unit(self, imu=None, **centre_settings):
+    async def start_unit(self, imu=None, modem=(), callback_number=None, **centre_settings):
         config = self.parts.config(self.urls.coap_url, self.folder / "state", imu or ImuSettings())
         config = replace(
             config,
             centre=replace(config.centre, **centre_settings),
-            vehicle=replace(config.vehicle, vin=VIN),
+            vehicle=replace(config.vehicle, vin=VIN, callback_number=callback_number),
+            modem=replace(config.modem, **dict(modem)),
             obd=replace(config.obd, enabled=False),  # its process takes seconds to start
         )
         self.unit = Unit(config, self.parts.hardware(lambda _how: None))
@@ -134,7 +135,9 @@ class World:
         self.parts.receiver.play(Route())
         vehicle = self.unit.vehicle
         await eventually(lambda: self.heard("armed") and self.heard("panel"))
-        await eventually(lambda: vehicle.place.value and vehicle.own_number.value)
+        await eventually(
+            lambda: vehicle.place.value and (callback_number or vehicle.own_number.value)
+        )
 
     def join_sms_gateway(self):
         async def hand_over(payload):
