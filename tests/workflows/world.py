@@ -20,6 +20,7 @@ from aerc.centre import Centre
 from aerc.server import Address, serving
 from drivers.emulated.gnss import Route
 from tests.support.centre import enrol, write_settings
+from tests.support.incidents import until
 from tests.support.sensing import eventually, pulse
 
 VIN = "WVWZZZ1JZXW000340"
@@ -172,8 +173,11 @@ class World:
 
     async def incident(self, where):
         """The only incident, once `where` holds of its summary."""
-        async with asyncio.timeout(30):
-            while not ((found := await self.centre.incident(1)) and where(found.summary)):
-                await asyncio.sleep(0.05)
+
+        async def matching():
+            found = await self.centre.incident(1)
+            return found if found and where(found.summary) else None
+
+        found = await until(matching)
         assert await self.centre.incident(2) is None
         return found
