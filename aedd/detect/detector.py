@@ -26,6 +26,8 @@ _FIRST_SAMPLES = 5
 _FIRST_TICKS = 3
 _TICKS_PER_S = round(1 / TICK_S)
 _TICK_PHASE_S = 1.234e-4  # keeps round sample times off the ticks' edges
+_DRIVES_ON_AFTER_S = 4.0  # by then a speed from before the landing is no longer fresh
+_DRIVES_ON_SHARE = 0.75  # of its speed before a long fall
 _NOT_KNOWN = Mounting()
 
 
@@ -101,6 +103,7 @@ class Detector:
     def finish(self) -> list[Event]:
         """The samples have stopped: assess what there is. Feeding may go on later."""
         self._stop_measuring()
+        self._settle_long_fall(self._seen_s, speed_kmh=None)
         if self._posture.ends_tipped():
             self._went_over(self._seen_s)
         if accident := self._book.accident:
@@ -231,6 +234,8 @@ class Detector:
             self._went_over(at_s)
         if at_s - impacts.doubted_s < STOPS_WITHIN_S + 1:
             self._review_landing(at_s)
+        if impacts.long_fall and at_s - impacts.long_fall.landed_s >= _DRIVES_ON_AFTER_S:
+            self._settle_long_fall(at_s, self._travel.speed_kmh)
         if self._book.accident:
             self._book.tick(self._book.accident, at_s, gravity.steady_s, posture)
         if self._ticks % _TICKS_PER_S == 0:
@@ -243,6 +248,14 @@ class Detector:
             self._impacts.doubted_s = -math.inf
             if not self._book.accident:
                 self._book.report("landing", landed_s, at_s, *self._axes())
+
+    def _settle_long_fall(self, at_s: float, speed_kmh: float | None) -> None:
+        """It was the vehicle's, or a thrown rider's, unless the vehicle is seen to drive on."""
+        fall, self._impacts.long_fall = self._impacts.long_fall, None
+        if fall and not self._book.accident:
+            drives_on = speed_kmh is not None and speed_kmh >= _DRIVES_ON_SHARE * fall.speed_kmh
+            if not drives_on:
+                self._book.report("landing", fall.landed_s, at_s, *self._axes())
 
     def _on_second(self, at_s: float) -> None:
         learner, gravity = self._learner, self._gravity.force

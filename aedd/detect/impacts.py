@@ -46,6 +46,13 @@ class Jolt(NamedTuple):
     change_kmh: Vector
 
 
+class LongFall(NamedTuple):
+    """A fall at speed from higher than a car's cabin, with the landing of a small box."""
+
+    landed_s: float
+    speed_kmh: float
+
+
 class Impacts:
     """`knocked` says whether a blow that began at a time may be a mere knock, at a stand."""
 
@@ -56,6 +63,7 @@ class Impacts:
         self.flight = flight
         self.loud_s = -math.inf
         self.doubted_s = -math.inf  # a blow that was put down to a dropped unit
+        self.long_fall: LongFall | None = None  # until the speed shows whose it was
         self._history, self._travel, self._knocked = history, travel, knocked
         self._onset_s = self._peak_s = -math.inf
         self._hard_s: deque[float] = deque([-math.inf] * 2, maxlen=2)
@@ -156,13 +164,13 @@ class Impacts:
         if rule is None or flight.heavy or self._beyond_a_drop(landing, up):
             return rule
         self.doubted_s = at_s
+        speed_kmh = self._speed_kmh(flight.landed_s - flight.length_s)
+        if flight.length_s >= HIGHER_THAN_A_CABIN_S and speed_kmh >= FAST_KMH:
+            self.long_fall = self.long_fall or LongFall(flight.landed_s, speed_kmh)
         return None
 
     def _beyond_a_drop(self, landing_kmh: Vector, up: Vector) -> bool:
         flight = self.flight
-        fell_s = flight.landed_s - flight.length_s
-        if flight.length_s >= HIGHER_THAN_A_CABIN_S and self._speed_kmh(fell_s) >= FAST_KMH:
-            return True
         falling_kmh = (flight.length_s + 2 * SLICE_S) * KMH_PER_G_S
         if size(landing_kmh) >= min(BEYOND_A_DROP_KMH, 2 * falling_kmh):  # a perfect bounce
             return True

@@ -13,6 +13,7 @@ from aedd.traces.reader import Chunk
 Z_IS_UP_DEG = 25.0
 BARE_PULSE_S = 1.0
 _HEAD_S = 2.0
+_OPENING_S = 0.25
 _X: Vector = (1.0, 0.0, 0.0)
 _Z: Vector = (0.0, 0.0, 1.0)
 
@@ -82,6 +83,8 @@ def _rest_force(blocks: list[Block]) -> Vector:
         return force if calm else _Z
     # One sample in each 10 ms, so that a fast recording of the blow does not outvote the calm.
     force = _median(list({round(t * 100): force for t, force in rows}.values()))
+    if size(force) < 0.2:  # it may be in a free fall for most of that time
+        force = _median([force for t, force in rows if t <= _OPENING_S])
     if size(force) < 0.2:
         raise NoGravity(f"it starts at {size(force):.2f} g, not 1 g; was gravity removed?")
     if size(force) > 5:

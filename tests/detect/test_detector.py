@@ -145,6 +145,17 @@ def test_a_fall_from_higher_than_a_cabin_at_speed_is_the_vehicles():
     assert detect(replace(trace, speed=None)) == []
 
 
+@pytest.mark.parametrize(("later_kmh", "accidents"), [(70, 0), (60, 0), (40, 1), (None, 1)])
+def test_such_a_fall_is_a_dropped_unit_only_if_the_vehicle_is_seen_to_drive_on(
+    later_kmh, accidents
+):
+    motion = Motion().drive(6, 70).fall(0.7).blow(25 * Z, 0.04)
+    trace = motion.drive(6, later_kmh or 70).trace()
+    if later_kmh is None:
+        trace.speed[trace.t > 7.2] = float("nan")
+    assert len(detect(trace)) == accidents
+
+
 @pytest.mark.parametrize("rate_hz", [50, 100, 500])
 @pytest.mark.parametrize("wrong_g", [16, -32, 200])
 def test_corrupt_samples_are_no_crash_even_under_full_braking(rate_hz, wrong_g):

@@ -1,5 +1,7 @@
 """The recorded crashes, drives and drops, and cases generated from them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -123,6 +125,17 @@ def test_no_alarm_in_a_drop(recordings, motorcycle):
         drop = recorded(recordings, name).turned(any_mounting(seed))
         for trace in (drop, drop.resampled(100).clipped(6)):
             assert detect(trace, motorcycle, Mounting()) == [], name
+
+
+def test_no_alarm_in_a_drop_as_it_was_saved(recordings):
+    for name in files(recordings, "dropped_device"):
+        assert list(find_accidents(read_trace(recordings / "traces" / name))) == [], name
+
+
+def test_no_alarm_in_a_drop_while_the_vehicle_drives_on(recordings):
+    for name in files(recordings, "dropped_device"):
+        drop = recorded(recordings, name).in_calm(5, 10)
+        assert detect(replace(drop, speed=np.full(len(drop.t), 56.0))) == [], name
 
 
 @pytest.mark.parametrize("source", ["speed", "gyro"])
