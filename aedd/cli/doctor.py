@@ -7,7 +7,6 @@ import logging
 import os
 import sys
 import time
-from dataclasses import asdict
 from pathlib import Path
 
 from aedd.cli.findings import format_checks
@@ -43,8 +42,8 @@ def run(args: argparse.Namespace) -> int:
         found, service = _ask_service(args.config), _RUNNING
     except NotRunning:
         found, service = _inspect(args.config), _STOPPED
-    checks = {"service": asdict(service)}
-    checks |= {check: found.get(check, asdict(_UNFINISHED)) for check in Check}
+    checks = {"service": service.shown()}
+    checks |= {check: found.get(check, _UNFINISHED.shown()) for check in Check}
     levels = [finding["level"] for finding in checks.values()]
     faults, warnings = levels.count(Level.FAULT), levels.count(Level.WARNING)
     if args.json:
@@ -66,7 +65,7 @@ def _ask_service(config_path: Path) -> Checks:
         time.sleep(0.2)
         checks = ask(path, "status")["checks"]
     if config_path.exists() and started_at < config_path.stat().st_mtime <= time.time():
-        checks[Check.CONFIG] = asdict(_judge_edited(config_path))
+        checks[Check.CONFIG] = _judge_edited(config_path).shown()
     return checks
 
 
@@ -87,4 +86,4 @@ def _inspect(config_path: Path) -> Checks:
         checks = asyncio.run(inspection.inspect(chosen.config, REAL_HARDWARE))
     finally:
         logging.disable(logging.NOTSET)
-    return checks | {Check.CONFIG: asdict(judge_config(chosen))}
+    return checks | {Check.CONFIG: judge_config(chosen).shown()}

@@ -46,6 +46,11 @@ class Finding:
     level: Level
     summary: str
     advice: str = ""
+    routine: bool = False  # comes and goes with each trip, so the journal tells it only once
+
+    def shown(self) -> dict[str, str]:
+        """As in the JSON of `aedd status` and `aedd doctor`."""
+        return {"level": self.level, "summary": self.summary, "advice": self.advice}
 
 
 class Health:

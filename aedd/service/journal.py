@@ -8,6 +8,7 @@ import queue
 import sys
 import threading
 import traceback
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from syslog import LOG_ERR, LOG_INFO, LOG_NOTICE, LOG_WARNING
@@ -51,6 +52,7 @@ class Journal(logging.Handler):
         super().__init__(logging.WARNING)
         self._loop = asyncio.get_running_loop()
         self._allowances: dict[str, _Allowance] = {}
+        self._routines_told: defaultdict[Check, set[Finding]] = defaultdict(set)
         self._waiting: queue.Queue[Line | None] = queue.Queue(_MAX_WAITING_LINES)
         self._writer = threading.Thread(
             target=self._drain, args=(write or _default_writer(),), name="journal", daemon=True
@@ -81,6 +83,13 @@ class Journal(logging.Handler):
         super().close()
 
     def _check_changed(self, check: Check, finding: Finding) -> None:
+        told = self._routines_told[check]
+        if finding in told:
+            return
+        if finding.routine:
+            told.add(finding)
+        else:
+            told.clear()  # so that the recovery is told
         message = f"{check}: {finding.summary}" + (f". {finding.advice}" if finding.advice else "")
         priority = _PRIORITIES.get(finding.level, LOG_INFO)
         if finding.level is not Level.OFF:

@@ -8,7 +8,7 @@ import asyncio
 import itertools
 
 from aedd.service.car_identity import CarIdentity
-from aedd.service.health import Check
+from aedd.service.health import Check, Finding, Level
 from aedd.service.ports import explain_port_error, open_port, pause, resting
 from aedd.service.unit import Unit
 from drivers.child import ChildError
@@ -60,7 +60,7 @@ class _Poller:
 
     async def _stay_off_bus(self) -> None:
         cause = "parked" if self._parked else "on backup power"
-        self._unit.health.ok(Check.OBD, f"{cause}, so the car is not asked")
+        self._report_routine(Level.OK, f"{cause}, so the car is not asked")
         self._failures = 0
         for _ in range(_PARKED_LOOKS_PER_VOLTAGE):
             if resting(self._unit):
@@ -78,7 +78,7 @@ class _Poller:
                     await self._poll(car, signature)
                 if not resting(self._unit):
                     advice = "Normal with the ignition off. If it is on, the car may lack OBD-II."
-                    unit.health.warning(Check.OBD, "the car does not answer", advice)
+                    self._report_routine(Level.WARNING, "the car does not answer", advice)
                     self._note_voltage(await car.battery_v())
                     await self._back_off()
 
@@ -140,7 +140,10 @@ class _Poller:
         elif not (configured.fuels or self._vehicle.fuels.value):
             health.warning(Check.OBD, "the car gives no fuel type", "Set fuels in [vehicle].")
         else:
-            health.ok(Check.OBD, "the car answers")
+            self._report_routine(Level.OK, "the car answers")
+
+    def _report_routine(self, level: Level, summary: str, advice: str = "") -> None:
+        self._unit.health.report(Check.OBD, Finding(level, summary, advice, routine=True))
 
     def _report_adapter(self, error: OSError) -> None:
         health = self._unit.health
@@ -151,7 +154,7 @@ class _Poller:
             health.fault(Check.OBD, *explain_port_error("adapter", "obd", error))
         elif resting(self._unit) and Check.OBD not in health.faults():
             advice = "Many adapters sleep with the car. Look again while driving."
-            health.warning(Check.OBD, "the adapter is asleep or silent", advice)
+            self._report_routine(Level.WARNING, "the adapter is asleep or silent", advice)
         else:
             health.fault(Check.OBD, "the adapter does not answer", _ADAPTER_ADVICE)
 

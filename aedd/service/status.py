@@ -1,6 +1,5 @@
 """What the service sees, for `aedd status` and `systemctl status`."""
 
-from dataclasses import asdict
 from typing import Any
 
 from aedd.service.health import Check
@@ -22,7 +21,7 @@ def snapshot(unit: Unit) -> dict[str, Any]:
         "centre_reachable": vehicle.centre_reachable.value,
         "fix_age_s": round(unit.now_s() - fix.at_s, 1) if fix else None,
         "parked": vehicle.parked(unit.now_s()),
-        "checks": {check: asdict(findings[check]) for check in Check if check in findings},
+        "checks": {check: findings[check].shown() for check in Check if check in findings},
     }
 
 

@@ -3,7 +3,7 @@ import logging
 import threading
 
 from aedd.msd.model import Msd
-from aedd.service.health import Check
+from aedd.service.health import Check, Finding, Level
 from aedd.service.journal import BURST_LINES, MESSAGE_IDS, Journal
 from tests.support.unit import make_unit
 from tests.support.virtual_clock import run_virtual
@@ -31,6 +31,17 @@ def test_a_change_is_one_structured_line_and_a_repeat_is_none(tmp_path):
     assert line["MESSAGE"] == "gnss: silent. Check the cable."
     assert (line["AEDD_CHECK"], line["AEDD_LEVEL"], line["PRIORITY"]) == ("gnss", "fault", "3")
     assert line["MESSAGE_ID"] == MESSAGE_IDS["check"]
+
+
+def test_trips_leave_no_record_but_a_fault_and_its_end_do(tmp_path):
+    driving, parked = (Finding(Level.OK, text, routine=True) for text in ("driving", "parked"))
+
+    async def act(unit, _):
+        for finding in (driving, parked) * 20 + (Finding(Level.FAULT, "unplugged"), parked):
+            unit.health.report(Check.OBD, finding)
+
+    told = [line["MESSAGE"] for line in logged(tmp_path, act)]
+    assert told == ["obd: driving", "obd: parked", "obd: unplugged", "obd: parked"]
 
 
 def test_a_day_of_flapping_is_summarised_and_ends_with_the_true_state(tmp_path):
