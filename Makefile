@@ -20,8 +20,9 @@ setup: .venv/ready
 demo: setup
 	$(BIN)/aedd demo
 
+# More workers than a small machine has cores, since many tests wait for a port or a process.
 test: setup
-	$(BIN)/pytest -q -n auto --ignore tests/system --ignore tests/vm
+	$(BIN)/pytest -q -n 4 --ignore tests/system --ignore tests/vm
 
 lint: setup
 	$(BIN)/ruff check
@@ -31,7 +32,7 @@ lint: setup
 
 test-system: .venv/system-ready
 	tests/system/install-packages
-	$(BIN)/pytest -q tests/system
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/system
 
 test-vm: .venv/system-ready
 	tests/vm/install-packages
@@ -44,7 +45,7 @@ bench: setup
 	$(BIN)/python -m benchmarks
 
 fuzz: setup
-	$(PIP) atheris
+	$(PIP) atheris==3.0.0
 	$(BIN)/python -m fuzz
 
 # Needs uv. The lock files name versions and hashes, and no index.

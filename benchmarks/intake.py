@@ -9,7 +9,6 @@ import contextlib
 import itertools
 import multiprocessing
 import random
-import re
 import socket
 import statistics
 import tempfile
@@ -26,6 +25,8 @@ from aerc.filter import State, Trigger
 from aerc.intake.matching import Report, file_reports
 from aerc.ledger import change
 from aerc.store.schema import incidents
+from benchmarks.report import judge
+from benchmarks.rig import memory_mib
 from tests.support import coap_load
 from tests.support.centre import running_centre
 
@@ -91,10 +92,10 @@ def _compare(label: str, data: Path, keys: list[Key]) -> None:
     baseline = statistics.median(rates.pop("bare"))
     for kind, measured in rates.items():
         rate = statistics.median(measured)
-        print(
-            f"{label:15} {kind:7}{rate:6.0f}/s, bare aiocoap {baseline:.0f}/s: "
-            f"ratio {rate / baseline:.2f}, target {TARGET_RATIO}: "
-            f"{_verdict(rate / baseline >= TARGET_RATIO)}"
+        judge(
+            f"{label:15} {kind:7}{rate:6.0f}/s against {baseline:.0f}, ratio {rate / baseline:.2f}",
+            f"{TARGET_RATIO} or more",
+            rate / baseline >= TARGET_RATIO,
         )
 
 
@@ -114,22 +115,23 @@ def _flood(data: Path) -> None:
         flooder.start()
         try:
             _report_for(3, address, key)
-            before_mib, sent_before = _resident_mib(centre.process.pid), sent.value
+            before_mib, sent_before = memory_mib(centre.process.pid, "VmRSS"), sent.value
             waits_s = _report_for(FLOOD_S, address, key)
-            after_mib, junk = _resident_mib(centre.process.pid), sent.value - sent_before
+            after_mib, junk = memory_mib(centre.process.pid, "VmRSS"), sent.value - sent_before
         finally:
             flooder.terminate()
             flooder.join()
-    print(
-        f"flood of {junk:,} datagrams in {FLOOD_S} s: memory {before_mib:.1f} to {after_mib:.1f} "
-        f"MiB, target under {MOST_GROWTH_MIB:.0f} more: "
-        f"{_verdict(after_mib - before_mib < MOST_GROWTH_MIB)}"
+    judge(
+        f"flood of {junk:,} datagrams in {FLOOD_S} s: {before_mib:.1f} to {after_mib:.1f} MiB",
+        f"under {MOST_GROWTH_MIB:g} more",
+        after_mib - before_mib < MOST_GROWTH_MIB,
     )
     answered = [wait_s for wait_s in waits_s if wait_s is not None]
-    print(
+    judge(
         f"meanwhile an enrolled unit got 2.01 for {len(answered)} of {len(waits_s)} reports, "
-        f"median {statistics.median(answered) * 1000:.0f} ms, worst {max(answered) * 1000:.0f} ms: "
-        f"{_verdict(len(answered) == len(waits_s))}"
+        f"median {statistics.median(answered) * 1000:.0f} ms, worst {max(answered) * 1000:.0f} ms",
+        "all",
+        len(answered) == len(waits_s),
     )
 
 
@@ -200,14 +202,6 @@ def _bare_server():
 
 def _take(count: int) -> list[int]:
     return list(itertools.islice(_numbers, count))
-
-
-def _resident_mib(pid: int) -> float:
-    return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
-
-
-def _verdict(met: bool) -> str:
-    return "met" if met else "NOT met"
 
 
 if __name__ == "__main__":

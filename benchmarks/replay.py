@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from aedd.cli import main as aedd
+from benchmarks.report import compare
 
 TARGET = 4.0
 SAMPLES = 150_000
@@ -65,12 +66,7 @@ def main() -> None:
                 for _ in range(ROUNDS)
             ]
             ours_us, baseline_us = map(min, zip(*rounds, strict=True))
-            ratio = ours_us / baseline_us
-            print(
-                f"aedd replay at {rate_hz} Hz: {ours_us:.2f} µs a sample, parsing alone "
-                f"{baseline_us:.2f} µs: {ratio:.2f} times (target {TARGET:g}): "
-                + ("met" if ratio <= TARGET else "NOT MET")
-            )
+            compare(f"aedd replay at {rate_hz} Hz", ours_us, baseline_us, "µs a sample", TARGET)
 
 
 if __name__ == "__main__":

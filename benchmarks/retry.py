@@ -25,6 +25,7 @@ from aedd.msd import formats
 from aedd.msd.model import Details, Msd
 from aedd.service.delivery import Delivery
 from aedd.service.unit import Unit
+from benchmarks.report import judge
 from tests.support.transfer import Request, World, without_threads
 from tests.support.virtual_clock import run_virtual
 
@@ -182,11 +183,8 @@ def p95(times_s):
 def show(title, ours_outage, stock_outage, ours_lossy, stock_lossy):
     def line(name, measure, ours, stock, target, is_met):
         ours_s, stock_s = measure(ours), measure(stock)
-        verdict = "met" if is_met(ours_s, stock_s) else "MISSED"
-        print(
-            f"  {name:26} ours {ours_s:5.2f} s, stock {stock_s:5.2f} s,"
-            f" ratio {ours_s / stock_s:.3f}; target {target}: {verdict}"
-        )
+        times = f"ours {ours_s:5.2f} s, stock {stock_s:5.2f} s, ratio {ours_s / stock_s:.3f}"
+        judge(f"  {name:26} {times}", target, is_met(ours_s, stock_s))
 
     print(f"{title}: {len(ours_outage)} outages, {len(ours_lossy)} reports at {LOSS:.0%} loss")
     after, under = (ours_outage, stock_outage), (ours_lossy, stock_lossy)

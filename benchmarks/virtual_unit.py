@@ -159,6 +159,8 @@ class VirtualUnit:
         patch("aedd.service.sensing.wired.run", self._sense)
         patch("aedd.service.obd.open_port", open_port)
         patch("aedd.service.obd.open_link", lambda *given: wired_link(self.car, given[-1]))
+        patch(logging.getLogger("obd"), "handlers", [logging.NullHandler()])  # as in its process
+        patch(logging.getLogger("obd"), "propagate", False)
         patch("aedd.service.host.system_clock_synchronised", lambda: False)
 
     async def _sense(self, unit, reporter):
