@@ -1,11 +1,13 @@
 """The `aedd` command. Each subcommand is a module with `add_arguments(parser)` and `run(args)`."""
 
 import argparse
+import contextlib
+import gc
 import importlib
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NoReturn, TextIO
 
 from aedd import __version__
@@ -50,7 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     sys.stdout, sys.stderr = sys.stdout or _nowhere(), sys.stderr or _nowhere()
     words = sys.argv[1:] if argv is None else argv
     launch = argparse.Namespace(launched_s=time.monotonic())  # before the command's imports
-    args = build_parser(words[:1]).parse_args(words, launch)
+    with _collector_held():
+        parser = build_parser(words[:1])
+    args = parser.parse_args(words, launch)
     try:
         status: int = args.run(args)
         sys.stdout.flush()
@@ -65,6 +69,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return status
+
+
+@contextlib.contextmanager
+def _collector_held() -> Iterator[None]:
+    """What imports make lives for good, so searching it only slows the start and stalls the IMU."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _nowhere() -> TextIO:

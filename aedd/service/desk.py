@@ -5,6 +5,7 @@ Every method is for the event loop's thread, waits for nothing, and sends before
 
 import asyncio
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Protocol
 
 from aedd.config.schema import Config
@@ -29,7 +30,7 @@ class Courier(Protocol):
 
 class Desk:
     def __init__(self, config: Config, vehicle: VehicleState, events: Events) -> None:
-        self.courier: Courier  # the delivery task's, set before any device starts
+        self.make_courier: Callable[[], Courier]  # set before any task starts
         self.state = Slot[State]()
         self._config, self._vehicle, self._events = config, vehicle, events
         self._loop = asyncio.get_running_loop()
@@ -39,6 +40,11 @@ class Desk:
         self.state.set(State.READY, "incident", self._loop.time())
         vehicle.place.watch(self._place_changed)
         vehicle.on_backup.watch(self._supply_changed)
+
+    @cached_property
+    def courier(self) -> Courier:
+        """Made at its first use, since the sensor starts before the delivery task."""
+        return self.make_courier()
 
     def crash(self, source: str) -> None:
         """Call it for every blow that is an accident by itself. Those of one accident merge."""

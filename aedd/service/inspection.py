@@ -15,7 +15,7 @@ from aedd.service.delivery import Delivery
 from aedd.service.health import Check, Level
 from aedd.service.host import inspect_disk
 from aedd.service.status import snapshot
-from aedd.service.supervisor import DEVICES, Task, supervise
+from aedd.service.supervisor import DEVICES, SENSING, Task, supervise
 from aedd.service.unit import Hardware, Unit
 
 PATIENCE_S = 15.0
@@ -62,5 +62,5 @@ async def inspect(config: Config, hardware: Hardware) -> dict[str, dict[str, str
 
         disk = inspect_disk(config.unit.state_dir)
         with contextlib.chdir(copy):  # lgpio makes a pipe in the working directory
-            await supervise(unit, (probe, *DEVICES), until_settled())
+            await supervise(unit, (probe, SENSING, *DEVICES), until_settled())
     return found

@@ -35,8 +35,8 @@ def _device(name: str, check: Check) -> Task:
     return Task(name, check, run)
 
 
+SENSING = _device("sensing", Check.IMU)
 DEVICES = (
-    _device("sensing", Check.IMU),
     _device("panel", Check.PANEL),
     _device("power", Check.POWER),
     _device("gnss", Check.GNSS),
