@@ -14,7 +14,7 @@ FIX_LOST_AFTER_S = 10.0  # a bridge is not worth a line in the journal
 _RETRY_S = (1.0, 2.0, 4.0, 8.0)
 # A UART delivers a few bytes at a time. Letting them gather saves most of the wake-ups.
 _GATHER_S = 0.2
-_GATHER_PARKED_S = 1.0
+_GATHER_PARKED_S = 1.5  # half the time for which a fix is fresh
 _BACKLOG_BYTES = 2048
 _FIXES_TO_BELIEVE = 3
 _CLOCK_JITTER_S = 2.0

@@ -89,9 +89,9 @@ def test_one_wrong_time_does_not_set_the_clock(listen):
 @pytest.mark.parametrize(("moving_fixes", "parked"), [(2, True), (3, False)])
 def test_a_stray_speed_does_not_end_parking(listen, moving_fixes, parked):
     def speak(at_s):
-        return epoch(48, 11, 9 if at_s > 200 - moving_fixes else 0, 0, UNIX_S + at_s)
+        return epoch(48, 11, 9 if 200 - moving_fixes < at_s <= 200 else 0, 0, UNIX_S + at_s)
 
-    unit = listen(speak, 200)
+    unit = listen(speak, 202)
     assert unit.vehicle.parked(unit.now_s()) == parked
 
 

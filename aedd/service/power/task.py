@@ -128,10 +128,11 @@ class _PowerTask:
                 on_backup = self._lost_since_s is not None
                 found = charge_check.judge(self._gauge.charge, reading.bank_v, on_backup, now_s)
                 health.report(Check.BACKUP, found)
-            await asyncio.sleep(_QUICK_S)  # also bounds what a chattering line can ask for
+            soonest_s = self._unit.now_s() + _QUICK_S  # bounds what a chattering line can ask for
             if not 0 < misses < _MISSES_TO_FAULT:
                 period_s = self._period_s(at_ease_s if self._supply.pin_will_tell else _STEADY_S)
-                await _wait(self._read_now, period_s - _QUICK_S)
+                await _wait(self._read_now, period_s)
+            await asyncio.sleep(soonest_s - self._unit.now_s())
 
     def _period_s(self, on_supply_s: float) -> float:
         if self._lost_since_s is None:
