@@ -69,8 +69,9 @@ def our_name(port):
 
 
 @contextlib.contextmanager
-def gadget(unit, vendor, product, name, function, count):
-    unit.sh(f"sh /srv/usb-gadget {vendor} {product} '{name}' {function} {count}")
+def gadget(unit, vendor, product, name, functions):
+    unit.sh(f"sh /srv/usb-gadget {vendor} {product} '{name}' {' '.join(functions)}")
+    count = len(functions) - functions.count("hid")
     try:
         unit.until(lambda: len(serial_ports(unit)) == count)
         yield serial_ports(unit)
@@ -100,15 +101,18 @@ def test_the_service_finds_the_header_which_is_not_chip_0(unit):
 
 
 @pytest.mark.parametrize(
-    ("vendor", "product", "names"),
+    ("vendor", "product", "interfaces"),
     [
-        ("1e0e", "9001", ["", "aedd-modem-gnss", "aedd-modem", "", "aedd-modem-audio"]),
+        ("1e0e", "9001", [None, "aedd-modem-gnss", "aedd-modem", None, "aedd-modem-audio"]),
         ("2c7c", "0125", ["", "aedd-modem-gnss", "aedd-modem", ""]),
     ],
     ids=["SIM7600", "EC25"],
 )
-def test_a_modem_is_shared_with_modemmanager(unit, vendor, product, names):
-    with gadget(unit, vendor, product, "Modem", "gser", len(names)) as ports:
+def test_a_modem_is_shared_with_modemmanager(unit, vendor, product, interfaces):
+    # The controller has too few endpoints for five ports, so None stands for another function.
+    functions = ["hid" if name is None else "gser" for name in interfaces]
+    names = [name for name in interfaces if name is not None]
+    with gadget(unit, vendor, product, "Modem", functions) as ports:
         assert [our_name(port) for port in ports] == names
         assert ["ID_MM_PORT_IGNORE" in port for port in ports] == [bool(name) for name in names]
         assert not any("ID_MM_DEVICE_IGNORE" in port for port in ports)
@@ -117,7 +121,7 @@ def test_a_modem_is_shared_with_modemmanager(unit, vendor, product, names):
 
 @pytest.mark.parametrize(("name", "link"), [("OBDLink SX", "aedd-obd"), ("FT231X USB UART", "")])
 def test_an_ftdi_chip_is_claimed_only_by_the_name_of_its_product(unit, name, link):
-    with gadget(unit, "0403", "6015", name, "gser", 1) as [port]:
+    with gadget(unit, "0403", "6015", name, ["gser"]) as [port]:
         assert our_name(port) == link
         assert ("ID_MM_DEVICE_IGNORE" in port) == bool(link)
 
@@ -125,7 +129,7 @@ def test_an_ftdi_chip_is_claimed_only_by_the_name_of_its_product(unit, name, lin
 def test_a_u_blox_works_as_soon_as_it_is_plugged_in(unit):
     unit.until_check("gnss", "fault")
     unit.put("/srv/fix", epoch(48.1, 11.4, 0, 0, 1_800_000_000))
-    with gadget(unit, "1546", "01a8", "u-blox GNSS receiver", "acm", 1) as [port]:
+    with gadget(unit, "1546", "01a8", "u-blox GNSS receiver", ["acm"]) as [port]:
         assert (our_name(port), port["ID_MM_DEVICE_IGNORE"]) == ("aedd-gnss", "1")
         unit.sh("systemd-run --unit=sky sh -c 'while sleep 1; do cat /srv/fix; done >/dev/ttyGS0'")
         unit.until_check("gnss", "ok")
