@@ -30,8 +30,9 @@ def listen(tmp_path, monkeypatch):
             async with asyncio.timeout(timeout_s):
                 while True:
                     await asyncio.sleep(next_s - unit.now_s())
-                    next_s += 1
-                    if data := speak(next_s - 1):
+                    due_s = range(next_s, max(next_s, int(unit.now_s())) + 1)
+                    next_s = due_s.stop
+                    if data := b"".join(map(speak, due_s)):
                         return data
 
         async def open_port(*_):
