@@ -1,6 +1,7 @@
 """libcoap's client, which shares no code with the centre, reads the centre's answers."""
 
 import re
+import secrets
 import subprocess
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from aedd.msd import formats
 from aedd.msd.model import Format
 from tests.support.centre import running_centre
+from tests.support.debian_roots import run, unpacked_root
 from tests.support.incidents import VIN, msd
 
 
@@ -17,9 +19,9 @@ def centre(tmp_path_factory):
         yield centre
 
 
-def ask(url, method="get", payload=None, *options):
+def ask(url, method="get", payload=None, *options, client=("coap-client-notls",)):
     """The code of the reply, from the client's own trace."""
-    command = ["coap-client-notls", "-v", "7", "-B", "20", "-m", method, *options]
+    command = [*client, "-v", "7", "-B", "20", "-m", method, *options]
     command += [] if payload is None else ["-f", "-"]
     done = subprocess.run([*command, url], input=payload, capture_output=True, timeout=30)
     return re.findall(rb"t:(?:ACK|NON) c:(\d\.\d\d)", done.stdout + done.stderr)[-1].decode()
@@ -46,3 +48,20 @@ def test_another_path_gets_4_04(centre):
 
 def test_a_probe_gets_2_05(centre):
     assert ask(centre.coap_url) == "2.05"
+
+
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize(("right_secret", "code"), [(True, "2.01"), (False, "4.00")])
+def test_its_oscore_agrees_with_ours(tmp_path, right_secret, code):
+    arch = run("dpkg", "--print-architecture").strip()
+    root = unpacked_root("trixie", arch, ("base-files", "libcoap3-bin"))  # bookworm's has no OSCORE
+    with running_centre(tmp_path / "centre", allow_plain=False) as centre:
+        key = centre.enrol()
+        (root / "oscore.conf").write_text(
+            f'master_secret,hex,"{(key.secret if right_secret else bytes(32)).hex()}"\n'
+            f'id_context,hex,"{secrets.token_hex(12)}"\n'
+            f'sender_id,hex,"{key.id.hex()}"\nrecipient_id,ascii,""\n'
+        )
+        client = ("chroot", root, "coap-client-gnutls", "-E", "/oscore.conf")
+        assert ask(centre.coap_url, "post", formats.encode(msd()), client=client) == code
+        assert len(centre.incidents()) == right_secret
