@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from aerc.handover.courier import Courier
 from aerc.intake.coap import CoapServer
 from aerc.intake.http import HttpIntake
 from aerc.intake.inbox import Inbox
+from aerc.intake.tcp import TcpListener
 from aerc.ledger import change
 from aerc.metrics import Metrics
 from aerc.model import Target
@@ -69,7 +69,7 @@ async def serving(
             coap_server = CoapServer(inbox, *coap)
         stack.callback(coap_server.close)
         with _listening_on("--http", http):
-            listener = stack.enter_context(_tcp_listener(http))
+            listener = stack.enter_context(TcpListener(*http))
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
@@ -159,11 +159,6 @@ def _listening_on(option: str, address: Address) -> Iterator[None]:
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or "not a host name"
         raise BadInput(f"{option} {address}: {cause.partition(' (while')[0]}") from None
-
-
-def _tcp_listener(address: Address) -> socket.socket:
-    family, _, _, _, found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
-    return socket.create_server(found, family=family, dualstack_ipv6=address.host == "::")
 
 
 def _tls(centre: Centre) -> ssl.SSLContext | None:

@@ -27,7 +27,7 @@ from aedd.protection.keys import Key
 from aedd.protection.oscore import Requester
 from aerc import units
 from aerc.errors import Unavailable
-from aerc.intake import inbox
+from aerc.intake import inbox, tcp
 from tests.support.centre import enrol
 from tests.support.incidents import NUMBER, VIN, kinds, live_centre, msd, until
 
@@ -253,6 +253,24 @@ async def test_an_sms_without_a_number_is_called_back_at_its_sender(data, sender
 async def test_the_sms_hook_is_off_without_a_token(data):
     async with live_centre(data) as (_, listening):
         assert (await text_in(listening, REPORT, token=None))[0] == 401
+
+
+async def test_idle_connections_make_room_at_the_cost_of_their_own_host(data, monkeypatch):
+    monkeypatch.setattr(tcp, "MOST_CONNECTIONS", 4)
+    async with live_centre(data) as (_, listening), contextlib.AsyncExitStack() as stack:
+        port = int(listening.http_url.rpartition(":")[2].strip("/"))
+
+        async def connect(host):
+            reader, writer = await asyncio.open_connection("127.0.0.1", port, local_addr=(host, 0))
+            stack.callback(writer.close)
+            return reader, writer
+
+        answer, slow_unit = await connect("127.0.0.2")
+        idle = [(await connect("127.0.0.1"))[0] for _ in range(10)]
+        await until(lambda: [each.at_eof() for each in idle] == [True] * 7 + [False] * 3)
+        assert (await http(listening, "msd", REPORT.hex()))[0] == 201
+        slow_unit.write(b"GET /msd HTTP/1.0\r\n\r\n")
+        assert b" 200 " in await answer.readline()
 
 
 async def test_health_and_metrics_follow_the_database(data, monkeypatch):
