@@ -125,6 +125,7 @@ class Access:
         stored = await centre.read(lambda db: accounts.stored_hash(db, name))
         async with self._hashing:
             matches = await asyncio.to_thread(accounts.password_matches, stored, password)
+        stale_ids = () if matches else await centre.read(accounts.stale_failures)
 
         def conclude(db: Connection) -> str | None:
             if name and matches and accounts.stored_hash(db, name) == stored:
@@ -133,7 +134,7 @@ class Access:
                 return accounts.open_session(db, name, now)
             # An unknown name may be a password typed in the wrong field.
             who = name if name and stored else "(unknown)"
-            accounts.record(db, now, who, "login_failed", detail=address)
+            accounts.record_failure(db, now, who, address, stale_ids)
             return None
 
         return await centre.write(conclude)

@@ -21,9 +21,12 @@ MAX_NAME_CHARACTERS = 64
 ATTEMPT_WINDOW_S = 15 * 60
 SESSION_IDLE_S = 12 * 3600
 SESSION_LONGEST_S = 7 * 24 * 3600
+FAILED_LOGINS_KEPT = 10_000  # the only lines of the audit trail that a stranger can add
 COMMAND_LINE = "(command line)"  # no operator can have this name
 
 _ACTIVE = operators.c.disabled_at.is_(None)
+_LOGIN_FAILED = "login_failed"
+_MOST_DROPPED_AT_ONCE = 100
 
 hasher = argon2.PasswordHasher()
 
@@ -167,6 +170,22 @@ def record(
 ) -> None:
     line = {"operator": operator, "action": action, "incident_id": incident_id, "detail": detail}
     connection.execute(audit.insert().values(at=now, **line))
+
+
+def stale_failures(connection: Connection) -> Sequence[int]:
+    """The lines that one more failed login pushes out. It scans, so keep it off the writer."""
+    newest = (
+        sa.select(audit.c.id).where(audit.c.action == _LOGIN_FAILED).order_by(audit.c.id.desc())
+    )
+    stale = newest.offset(FAILED_LOGINS_KEPT - 1).limit(_MOST_DROPPED_AT_ONCE)
+    return connection.scalars(stale).all()
+
+
+def record_failure(
+    connection: Connection, now: float, name: str, address: str, stale_ids: Sequence[int]
+) -> None:
+    record(connection, now, name, _LOGIN_FAILED, detail=address)
+    connection.execute(audit.delete().where(audit.c.id.in_(stale_ids)))
 
 
 def audit_page(connection: Connection, before_id: int | None, limit: int) -> Sequence[Any]:

@@ -125,6 +125,21 @@ def test_the_audit_trail_has_each_login_view_export_and_action(at_desk):
         ]
 
 
+def test_failed_logins_push_only_each_other_out_of_the_audit_trail(at_desk, monkeypatch):
+    monkeypatch.setattr(accounts, "FAILED_LOGINS_KEPT", 2)
+
+    @at_desk()
+    async def _(desk):
+        for name in (OPERATOR, OPERATOR, "nobody", OPERATOR):
+            await desk.log_in(name, "wrong")
+        assert await desk.audited() == [
+            (accounts.COMMAND_LINE, "add_operator"),
+            (OPERATOR, "login"),
+            ("(unknown)", "login_failed"),
+            (OPERATOR, "login_failed"),
+        ]
+
+
 def test_an_incident_still_shows_when_nothing_can_be_written(at_desk, monkeypatch):
     async def fail(work):
         raise Unavailable("disk full")
