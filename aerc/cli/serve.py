@@ -8,6 +8,9 @@ import signal
 import traceback
 from typing import Any
 
+from aiohttp.http import HttpProcessingError
+from aiohttp.web import RequestPayloadError
+
 from aerc.calls import open_telephone
 from aerc.centre import Centre
 from aerc.cli.common import add_data_argument
@@ -21,6 +24,12 @@ class _Discreet(logging.Formatter):
 
     def formatException(self, ei: Any) -> str:
         return "".join(traceback.format_tb(ei[2])) + getattr(ei[0], "__name__", "")
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp logs a stack for each garbled request, so any stranger could fill the log."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | RequestPayloadError)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     handler.setFormatter(_Discreet("%(levelname)s %(name)s: %(message)s"))
     logging.basicConfig(handlers=[handler])
     logging.getLogger("aerc").setLevel(logging.INFO)
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     with Centre.open(args.data) as centre:
         asyncio.run(_serve(centre, args))
     return 0

@@ -106,7 +106,7 @@ async def form_of(request: web.Request) -> dict[str, str]:
         async with asyncio.timeout(_FORM_WAIT_S):
             body = await request.read()
         return dict(parse_qsl(body.decode(), errors="strict", max_num_fields=16))
-    except (ValueError, TimeoutError):
+    except (ValueError, TimeoutError, ConnectionError, web.RequestPayloadError):
         raise web.HTTPBadRequest(text="The form cannot be read.") from None
 
 

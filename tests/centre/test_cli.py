@@ -49,6 +49,20 @@ def test_serve_stores_logs_nothing_personal_and_stops_on_sigterm(aerc, data):
     assert "authority.url" in log and "WVW" not in log and NUMBER not in log
 
 
+def test_garbled_and_broken_off_requests_leave_nothing_in_the_log(data):
+    form = b"POST /login HTTP/1.1\r\nHost: centre\r\nContent-Length: 3\r\n"
+    with running_centre(data) as centre:
+        address = "127.0.0.1", int(centre.http_url.rpartition(":")[2].strip("/"))
+        with socket.create_connection(address) as broken_off:
+            broken_off.sendall(form + b"Expect: 100-continue\r\n\r\n")
+            assert b" 100 " in broken_off.recv(100)
+        for request in (form + b"no colon\r\n\r\n", form + b"Content-Encoding: gzip\r\n\r\nabc"):
+            with socket.create_connection(address) as garbled:
+                garbled.sendall(request)
+                assert b" 400 " in garbled.recv(100)
+    assert "ERROR" not in centre.log_file.read_text()
+
+
 def test_a_unit_is_enrolled_listed_and_revoked(aerc, tmp_path):
     key = parse_key_file(aerc("unit", "add", "Van 7", "--number", "+44 (0)7700 900123"))
     aerc("unit", "revoke", "Van 7")
