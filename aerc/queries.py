@@ -27,6 +27,7 @@ def queue(store: Store, connection: Connection, limit: int) -> list[Summary]:
     ordered = query.order_by(
         incidents.c.test,
         incidents.c.state.in_(filter.WITH_PEOPLE),
+        incidents.c.operator.is_not(None),
         incidents.c.severity.desc(),
         incidents.c.received_at,
     )

@@ -32,6 +32,13 @@ async def test_the_queue_is_by_severity_and_waiting_time_with_taken_ones_last(ce
     assert [each.id for each in await centre.queue()] == [4, 5, 2, 3, 1]
 
 
+async def test_a_full_queue_keeps_an_incident_that_dispatched_itself(centre):
+    await receive(centre, msd(details={"crash": CrashData("rollover")}))
+    await centre.dispatch(1, "ana")
+    await receive(centre, msd(accident=b"2", callback_number=None, details={"on_backup": True}))
+    assert [(each.id, each.state) for each in await centre.queue(1)] == [(2, "dispatched")]
+
+
 async def test_take_note_dispatch_and_close_are_on_the_timeline_and_in_the_audit_trail(centre):
     await receive(centre, msd())
     await centre.take(1, "ana")
