@@ -86,7 +86,7 @@ class Event:
 class Incident:
     summary: Summary
     timeline: tuple[Event, ...]
-    linked: tuple[Summary, ...]  # other vehicles at the same time and place
+    linked: tuple[Summary, ...]  # other incidents at the same time and place
     actions: frozenset[str]  # the names of the methods of Centre that apply now
 
 

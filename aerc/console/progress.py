@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from aedd.msd.model import Msd
 from aerc import filter
 from aerc.calls.model import Outcome
 from aerc.console import describe
@@ -35,7 +36,7 @@ _EVENTS = {
     Kind.CALL_TRANSFERRED: "Call put through to an operator",
     Kind.CALL_NOT_TRANSFERRED: "No operator picked up the call",
     Kind.HANDOVER_ACCEPTED: "Accepted",
-    Kind.HANDOVER_FAILED: "Not accepted; trying again",
+    Kind.HANDOVER_FAILED: "Not accepted",
     Kind.ERASED: "Personal data deleted",
     Kind.CALLING: "Call-back due",
     Kind.FORWARDED: STATES[State.FORWARDED],
@@ -126,6 +127,12 @@ def facts(summary: Summary) -> dict[str, list[Fact]]:
     if not summary.protected:
         groups["Vehicle"].append(Fact("Sender", "Not verified: it came without a key", True))
     return groups
+
+
+def linked_vehicle(summary: Summary, other: Summary) -> str:
+    """A second blow, or an SOS after a crash, must not make rescuers look for two vehicles."""
+    is_same = summary.unit is not None and summary.unit == other.unit
+    return "the same vehicle" if is_same else describe.vehicle(other.msd or Msd())
 
 
 def _handover(summary: Summary) -> Standing:

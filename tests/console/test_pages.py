@@ -138,6 +138,18 @@ def test_an_unverified_number_is_shown_with_a_warning_and_is_no_link(at_desk):
         assert "not enrolled or allowed" in html and "Not verified" in html and "tel:" not in html
 
 
+def test_a_linked_incident_of_the_same_unit_is_not_shown_as_another_vehicle(at_desk, tmp_path):
+    key = enrol(tmp_path)
+
+    @at_desk()
+    async def _(desk):
+        for timestamp, sender in ((1000, key), (1030, key), (1000, None)):
+            await desk.report(crash(timestamp=timestamp), key=sender)
+        for path in ("/incidents/1", "/incidents/1/sheet"):
+            assert (await desk.html(path)).count("the same vehicle") == 1
+        assert "the same vehicle" not in await desk.html("/incidents/3")
+
+
 def test_a_report_that_came_late_says_so(at_desk):
     @at_desk()
     async def _(desk):
