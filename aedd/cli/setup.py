@@ -65,6 +65,7 @@ def run(args: argparse.Namespace) -> int:
     print("Looking for parts...", flush=True)
     with _service_paused(config, installed=path == DEFAULT_PATH):
         found = survey(config, open_bus, args.port or likely_ports(config))
+    found.obstacles += [f"{p} does not exist" for p in args.port or () if not Path(p).exists()]
     for part, name in _PARTS.items():
         print(f"  {name:16}{found.found.get(part, 'not found')}")
     print("".join(f"  {obstacle}\n" for obstacle in found.obstacles))

@@ -33,7 +33,13 @@ def vin(value: object) -> str:
 
 def vehicle_type(value: object) -> str:
     word = re.sub(r"[\s_]+", "-", str(value).strip().lower()).replace("lorry", "truck")
-    return choice(VEHICLE_TYPES)(f"midsize-{word}" if f"midsize-{word}" in VEHICLE_TYPES else word)
+    for name in (word, f"midsize-{word}"):
+        if name in VEHICLE_TYPES:
+            return name
+    raise ValueError(
+        f"{value!r} must be car, bus, truck or motorcycle, "
+        "after compact-, midsize- or full-size- if you like"
+    )
 
 
 def fuel(value: object) -> Fuel:

@@ -1,5 +1,7 @@
 """What cannot be found, and so must be asked."""
 
+import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -27,9 +29,9 @@ def typed_value(setting: str, typed: str) -> object:
     """What goes into the file. Raises ValueError with the cause."""
     table, _, key = setting.partition(".")
     declared = settings_of(table)[key]
-    value: object = typed.strip()
+    value: object = _unquoted(typed)
     if isinstance(declared.default, tuple):
-        value = [entry.strip() for entry in typed.split(",") if entry.strip()]
+        value = [_unquoted(entry) for entry in typed.split(",") if entry.strip()]
     elif typed.count(",") == 2 and key in ("up", "forward"):
         value = typed.split(",")
     parsed = declared.metadata["parse"](value)
@@ -52,8 +54,18 @@ def ask_settings(config: Config, survey: Survey, given: dict[str, object]) -> di
 
 def ask_key() -> Key | None:
     words = "The key file from the centre (Enter for none: reports then travel unprotected)"
-    key = _ask(words, lambda typed: keyring.read_key(Path(typed).expanduser()))
+    key = _ask(words, _read_key)
     return key if isinstance(key, Key) else None
+
+
+def _read_key(typed: str) -> Key:
+    # Path.expanduser raises for "~van.json", where a shell leaves the word as it is.
+    return keyring.read_key(Path(os.path.expanduser(_unquoted(typed))))  # noqa: PTH111
+
+
+def _unquoted(typed: str) -> str:
+    """The parsers' advice shows values in quotes, as the file has them, so people type those."""
+    return re.sub(r"""^(["'])(.*)\1$""", r"\2", typed.strip())
 
 
 def _open_questions(config: Config, survey: Survey) -> Iterator[Question]:

@@ -94,6 +94,24 @@ def test_it_asks_for_what_it_cannot_find_and_again_after_a_slip(pi, monkeypatch,
     assert "a URL needs coap://" in capsys.readouterr().out
 
 
+def test_an_answer_may_have_the_quotes_that_the_advice_shows(pi, monkeypatch):
+    type_in(monkeypatch, f'"{URL}"', '"+44 7700 900456"')
+    assert pi.run() == 0
+    config = pi.config()
+    assert (config.centre.urls, config.vehicle.callback_number) == ((URL,), "447700900456")
+
+
+def test_a_key_path_with_a_stray_tilde_is_asked_for_again(pi, monkeypatch, capsys):
+    type_in(monkeypatch, URL, "", "", "", "", "~van-7.json")
+    assert pi.run() == 0
+    assert "~van-7.json: No such file" in capsys.readouterr().out
+
+
+def test_a_named_port_that_is_not_there_is_pointed_out(pi, tmp_path, capsys):
+    assert pi.run("--centre", URL, ports=("ttyUSB9",)) == 0
+    assert f"{tmp_path}/ttyUSB9 does not exist" in capsys.readouterr().out
+
+
 def test_a_bank_that_nobody_described_stays_off(pi, capsys):
     pi.chips[0x40] = EmulatedIna219(EmulatedSupply())
     assert pi.run("--centre", URL) == 0
@@ -118,6 +136,7 @@ def test_without_a_centre_it_is_not_finished(pi, capsys):
     [
         (["--voice-number", "112"], "--voice-number: public emergency numbers"),
         (["--set", "gnss.baut=4800"], "did you mean baud?"),
+        (["--vehicle-type", "van"], "'van' must be car, bus, truck or motorcycle"),
         (["--set", "baud"], "TABLE.KEY=VALUE"),
         (["--set", 'gnss.port=x"\n[obd]'], "control character"),
         (["--set", "power.floor_v=20"], "floor_v must be below full_v"),
