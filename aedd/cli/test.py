@@ -7,6 +7,7 @@ from aedd.cli.service_client import add_config_argument, ask, socket_path
 from aedd.incident import State
 
 _WAIT_S = 60.0
+_NO_CENTRE = "no centre is set"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     path = socket_path(args.config)
+    if ask(path, "status")["checks"].get("centre", {}).get("summary") == _NO_CENTRE:
+        print(f"No test was made: {_NO_CENTRE}. Run `sudo aedd setup`.")
+        return 1
     started_s = time.monotonic()
     state = ask(path, "test")["incident"]
     if state not in (State.TESTING, State.TESTED):

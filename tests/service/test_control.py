@@ -9,6 +9,7 @@ import pytest
 
 from aedd.cli import main
 from aedd.service import control
+from aedd.service.delivery_checks import centre_finding
 from aedd.service.health import Check
 from tests.support.unit import make_unit
 
@@ -64,6 +65,15 @@ def test_no_test_is_made_in_an_emergency(served, capsys):
 
     assert served(scene) == (1, [False])
     assert "emergency" in capsys.readouterr().out
+
+
+def test_no_test_waits_for_a_centre_that_is_not_set(served, capsys):
+    async def scene(unit, aedd):
+        unit.health.report(Check.CENTRE, centre_finding(unit.config.centre, {}))
+        return await aedd("test"), unit.desk.courier.sent
+
+    assert served(scene) == (1, [])
+    assert "no centre is set" in capsys.readouterr().out
 
 
 def test_only_the_owner_and_group_may_open_the_socket(served):
