@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ _LARGEST_READING = 1e7
 _LATEST_S = 1e11
 _SPEED_EVERY_S = 0.2
 _BLANKS = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
+# Not a spreadsheet's error, such as #DIV/0! or #NAME?, in the first cell of a row.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?][,;\t|])")
 
 _Columns = list[list[float]]  # in the order of `_Parser._wanted`; NaN is blank
 
@@ -128,7 +131,7 @@ class _Parser:
     def _row(self, line: str) -> list[float] | None:
         layout = self._layout
         line = line.strip(" \ufeff\x1a")
-        if line.startswith("#") or line.strip() == self._header:
+        if _COMMENT.match(line) or line.strip() == self._header:
             return None
         cells = [cell.strip() for cell in split(line, layout.delimiter)]
         if not any(cells):

@@ -80,6 +80,7 @@ REFUSED = {
     "no samples": HEADER,
     "line 1: column 'ax' names no unit": CLEAN.replace("ax_g", "ax"),
     "line 1: column 'time' names no unit": CLEAN.replace("t_s", "time"),
+    "line 3: t_s is '#DIV/0!'": with_line(3, "#DIV/0!,0,0,1"),
     "no column for acceleration z": CLEAN.replace("az_g", "note"),
     "are both acceleration x": CLEAN.replace("gx_dps", "AX_G"),
     "gravity has been removed": phyphox().replace("Acceleration", "Linear Acceleration"),
