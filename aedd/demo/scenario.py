@@ -129,8 +129,9 @@ class Performance:
         else:
             parts.car.speed_kmh = route.speed_kmh if route.tells_speed else None
             parts.receiver.play(route, now_s)
-        if plan.scenario not in QUIET:
-            self._unit.events.emit("note", text=f"driving for {run_up_s:.0f} s...")
+        doing = "parked" if plan.scenario == "parked" else "driving"
+        lasts_s = plan.started_s + plan.seconds - now_s if plan.scenario in QUIET else run_up_s
+        self._unit.events.emit("note", text=f"{doing} for {max(0, lasts_s):.0f} s...")
         return now_s + run_up_s
 
     async def _press(self, button: str) -> None:

@@ -102,6 +102,7 @@ def test_a_report_that_found_no_centre_is_delivered_by_the_next_run(demo, centre
         "--centre", centre.coap_url, "--scenario", "parked", "--state-dir", tmp_path, "--seconds", 2
     )
     assert (status, names(events).count("acknowledged")) == (0, 1)
+    assert any(event.get("text", "").startswith("parked for") for event in events)
     assert centre.incidents()[-1].msd.automatic is False
 
 
