@@ -74,7 +74,9 @@ class Performance:
         if self._plan.scenario not in QUIET and self._seen.isdisjoint(("detected", "sos", "test")):
             return "no incident began"
         if not self._unit.desk.courier.idle:
-            return "the centre has not acknowledged every message"
+            centre = self._unit.health.findings.get(Check.CENTRE)
+            cause = f" ({centre.summary})" if centre and centre.level is not Level.OK else ""
+            return f"the centre has not acknowledged every message{cause}"
         if self._plan.scenario == "cancel" and "cancelled" not in self._seen:
             return "the cancel was not delivered"
         return None

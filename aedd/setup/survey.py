@@ -8,6 +8,7 @@ from pathlib import Path
 from serial.tools.list_ports import comports
 
 from aedd.config.schema import Config
+from aedd.service.sensing.poller import BUS_OFF
 from aedd.setup.udev import MODEM_MAKERS
 from drivers import power
 from drivers.gnss import find_nmea_baud
@@ -61,8 +62,7 @@ def _survey_i2c(result: Survey, config: Config, open_i2c: Callable[[int], Bus]) 
         with contextlib.closing(open_i2c(config.imu.bus)) as bus:
             sensors, monitors = list_chips(bus), power.probe(bus)
     except OSError as error:
-        advice = "Run `sudo raspi-config nonint do_i2c 0`, and reboot."
-        result.obstacles.append(f"/dev/i2c-{config.imu.bus}: {error.strerror}. {advice}")
+        result.obstacles.append(f"/dev/i2c-{config.imu.bus}: {error.strerror}. {BUS_OFF}")
         return
     if sensors:
         result.found["imu"] = ", ".join(f"{c.name} at 0x{c.address:02x}" for c in sensors)

@@ -75,7 +75,9 @@ def _password(args: argparse.Namespace) -> str:
     if not sys.stdin.isatty():
         raise BadInput("there is no terminal to ask for the password; use --password-stdin")
     try:
-        password = getpass.getpass("Password: ")
+        password = getpass.getpass(
+            f"Password ({accounts.MIN_PASSWORD_CHARACTERS} characters or more): "
+        )
         if password != getpass.getpass("Again: "):
             raise BadInput("the two passwords differ")
     except EOFError:

@@ -38,6 +38,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _add(args: argparse.Namespace) -> None:
     number = None if args.number is None else units.parse_number(args.number)
+    # A mistyped folder gives a key that the real centre refuses.
+    where = "" if args.data.exists() else f" at a new centre in {args.data}"
     with Centre.open(args.data) as centre, contextlib.ExitStack() as on_failure:
         # The key is given out before the commit, so no unit is enrolled with a key that is lost.
         with centre.store.database.writing() as connection:
@@ -53,7 +55,7 @@ def _add(args: argparse.Namespace) -> None:
         on_failure.pop_all()
     advice = "" if number else " It has no --number, so only an allowed number is called back."
     print(
-        f"Enrolled {args.name}. Install its key file with `aedd key install`.{advice}",
+        f"Enrolled {args.name}{where}. Install its key file with `aedd key install`.{advice}",
         file=sys.stderr,
     )
 

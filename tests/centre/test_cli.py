@@ -49,6 +49,12 @@ def test_serve_stores_logs_nothing_personal_and_stops_on_sigterm(aerc, data):
     assert "authority.url" in log and "WVW" not in log and NUMBER not in log
 
 
+def test_enrolling_in_a_mistyped_folder_says_that_the_centre_is_new(tmp_path, capsys):
+    for name, is_new in (("van", True), ("bus", False)):
+        assert main(["unit", "add", name, "--data", str(tmp_path / "cnetre")]) == 0
+        assert ("a new centre" in capsys.readouterr().err) == is_new
+
+
 def test_garbled_and_broken_off_requests_leave_nothing_in_the_log(data):
     form = b"POST /login HTTP/1.1\r\nHost: centre\r\nContent-Length: 3\r\n"
     with running_centre(data) as centre:

@@ -20,9 +20,9 @@ _PROBATION_S = 15.0  # longer than any fault takes to show, so that one that las
 _LOOK_AGAIN_S = 30.0
 
 WIRING = "Check the sensor's 3.3 V, ground, SDA and SCL wires, and keep them short."
-_BUS_OFF = (
-    "Put dtparam=i2c_arm=on,i2c_arm_baudrate=400000 in /boot/firmware/config.txt, load the "
-    "i2c-dev module, and reboot. The service's user must be in the group i2c."
+BUS_OFF = (
+    "Put dtparam=i2c_arm=on,i2c_arm_baudrate=400000 in /boot/firmware/config.txt, and reboot. "
+    "The service's user must be in the group i2c."
 )
 
 
@@ -116,11 +116,11 @@ class Poller:
             bus = self._bus = self._open_bus(self._settings.bus)
         except OSError as error:
             cause = f"cannot open {path}: {error.strerror or error}"
-            self._say(Check.I2C_BUS, Finding(Level.FAULT, cause, _BUS_OFF))
-            self._fail("no I2C bus", _BUS_OFF)
+            self._say(Check.I2C_BUS, Finding(Level.FAULT, cause, BUS_OFF))
+            self._fail("no I2C bus", BUS_OFF)
             return
         known = self.findings.get(Check.I2C_BUS)
-        if known is None or known.advice == _BUS_OFF:
+        if known is None or known.advice == BUS_OFF:
             self._say(Check.I2C_BUS, Finding(Level.OK, "on"))
         self._stream = self._start_chips(bus)
         if self._stream is None:
