@@ -48,7 +48,8 @@ def unit(tmp_path):
     run("dpkg-deb", "--extract", build_package(tmp_path), tmp_path / "files")
     run("cp", "-a", tmp_path / "files/usr", tmp_path / "files/etc", root)
     network = ["unshare", "--net", "sh", "-ec", "ip link set lo up; echo; exec sleep infinity"]
-    with started(network) as holder:
+    # It also keeps the emulator registered, or commands that start together would race to do so.
+    with started(able_to_run("armhf", *network)) as holder:
         holder.stdout.readline()
         yield Chroot(root, holder.pid)
     shutil.rmtree(root)
