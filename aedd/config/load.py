@@ -134,13 +134,10 @@ class _Reader:
         return values
 
     def _share_no_pin(self, found: dict[str, dict[str, Any]]) -> None:
-        """The panel keeps its pins, so that no other setting can take the SOS button's."""
-        taken = {
-            found["panel"].get(key, setting.default): f"panel.{key}"
-            for key, setting in settings_of("panel").items()
-            if key.endswith("_pin")
-        }
-        for table, key in (("imu", "crash_signal_pin"), ("power", "fail_pin")):
+        """The first to claim a pin keeps it, so that no other setting can take the SOS button's."""
+        claims = [("panel", key) for key in settings_of("panel") if key.endswith("_pin")]
+        taken: dict[object, str] = {}
+        for table, key in (*claims, ("imu", "crash_signal_pin"), ("power", "fail_pin")):
             settings = {name: setting.default for name, setting in settings_of(table).items()}
             settings |= found[table]
             if (pin := settings[key]) is None or not settings["enabled"]:

@@ -140,6 +140,7 @@ def test_without_a_centre_it_is_not_finished(pi, capsys):
         (["--set", "baud"], "TABLE.KEY=VALUE"),
         (["--set", 'gnss.port=x"\n[obd]'], "control character"),
         (["--set", "power.floor_v=20"], "floor_v must be below full_v"),
+        (["--set", "panel.buzzer_pin=17"], "GPIO 17 is already panel.sos_pin"),
         (["--key", "missing.key"], "missing.key: No such file"),
     ],
 )

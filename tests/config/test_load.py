@@ -143,3 +143,10 @@ def test_no_value_of_any_setting_stops_the_reader(value):
 @given(st.text("[]=\"'.,#\n abc1{}", max_size=60))
 def test_no_text_after_the_centre_stops_the_reader(text):
     assert all(p.startswith("aedd.toml: ") for p in read(TYPED + text).problems)
+
+
+def test_sos_keeps_a_pin_that_another_panel_part_shares():
+    loaded = parse("[panel]\ncancel_pin = 4\nsos_pin = 4", "a.toml")
+    assert loaded.problems == ("a.toml: line 2: panel.cancel_pin: GPIO 4 is already panel.sos_pin",)
+    panel = loaded.config.panel
+    assert (panel.sos_pin, panel.cancel_pin, panel.test_pin) == (4, None, 22)
