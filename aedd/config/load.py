@@ -144,7 +144,9 @@ class _Reader:
                 continue
             if pin in taken:
                 found[table][key] = None
-                self._wrong(table, key, f"GPIO {pin} is already {taken[pin]}")
+                # Going back to the last good [panel] would take SOS off the pin it is wired to now.
+                report = self._note_setting if table == "panel" else self._wrong
+                report(table, key, f"GPIO {pin} is already {taken[pin]}")
             taken.setdefault(pin, f"{table}.{key}")
 
     def _table(self, name: str, values: dict[str, Any]) -> Any:
@@ -161,11 +163,12 @@ class _Reader:
     def _wrong(self, table: str, key: str, cause: str) -> None:
         if not key.startswith("_broken"):
             self._wrong_tables.add(table)
-            name = ".".join(filter(None, (table, key)))
-            index = find_line(self._lines, table, key)
-            self._note(
-                find_line(self._lines, table) if index is None else index, f"{name}: {cause}"
-            )
+            self._note_setting(table, key, cause)
+
+    def _note_setting(self, table: str, key: str, cause: str) -> None:
+        name = ".".join(filter(None, (table, key)))
+        index = find_line(self._lines, table, key)
+        self._note(find_line(self._lines, table) if index is None else index, f"{name}: {cause}")
 
     def _note(self, index: int | None, cause: str) -> None:
         place = "" if index is None else f"line {index + 1}: "

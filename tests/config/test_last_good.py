@@ -62,3 +62,9 @@ def test_an_unchanged_text_is_not_written_again(write, good, tmp_path):
     inode = stored.stat().st_ino
     remember(tmp_path, (tmp_path / "aedd.toml").read_text())
     assert stored.stat().st_ino == inode
+
+
+def test_sos_moved_onto_a_lights_pin_stays_where_it_was_moved(write, good):
+    chosen = choose(write(CENTRE + "[panel]\nsos_pin = 5"))
+    assert (chosen.config.panel.sos_pin, chosen.config.panel.ready_pin) == (5, None)
+    assert "panel.ready_pin: GPIO 5 is already panel.sos_pin" in chosen.problems[0]
