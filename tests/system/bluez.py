@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import select
+import socket
 
 from dbus_fast import Message, MessageType, Variant
 from dbus_fast.aio import MessageBus
@@ -45,6 +47,8 @@ class MockBluez:
 
     async def start(self, address):
         self._bus = await MessageBus(bus_address=address).connect()
+        # Small, so that a crowd fills it in every run and not only on a busy machine.
+        self._bus._sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
         self._bus.add_message_handler(self._called)
         await self._bus.request_name("org.bluez")
 
@@ -75,7 +79,7 @@ class MockBluez:
             signal = {} if rssi_dbm is None else {"RSSI": Variant("n", rssi_dbm)}
             if path in self._announced:
                 changed = ("org.freedesktop.DBus.Properties", "PropertiesChanged", "sa{sv}as")
-                self._bus.send(Message.new_signal(path, *changed, [_DEVICE, signal, []]))
+                self._emit(path, *changed, [_DEVICE, signal, []])
                 continue
             self._announced.add(path)
             device = signal | {
@@ -86,4 +90,11 @@ class MockBluez:
                 "ManufacturerData": Variant("a{qv}", {76: Variant("ay", b"\x10\x05")}),
             }
             added = ("/", _MANAGER, "InterfacesAdded", "oa{sa{sv}}")
-            self._bus.send(Message.new_signal(*added, [path, {_DEVICE: device}]))
+            self._emit(*added, [path, {_DEVICE: device}])
+
+    def _emit(self, *signal):
+        # dbus-fast takes a full socket for a lost connection, and a crowd can fill it.
+        # Waiting without yielding keeps a scan's signals ahead of the reply that ends it.
+        _, writable, _ = select.select([], [self._bus._sock], [], 30)
+        assert writable, "the bus daemon has stopped reading"
+        self._bus.send(Message.new_signal(*signal))
